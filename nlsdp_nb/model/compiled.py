@@ -70,9 +70,16 @@ def _places(matrix: Any, first: int = 0) -> sparse.csr_array:
     )
     return sparse.csc_array(parts, matrix.shape).tocsr()
 
+# %% ../../nbs/model/compiled.ipynb #63781e73
+def _row_lengths(output: Any, x: Any) -> Array:
+    return np.diff(ca.jacobian_sparsity(output, x).T.colind())
 
-def _nonzeros(matrix: Any) -> Any:
-    return ca.sparsity_cast(matrix, ca.Sparsity.dense(matrix.nnz(), 1))
+
+def _hessian(scalar: Any, x: Any) -> Any:
+    gradient = ca.gradient(scalar, x)
+    lengths = _row_lengths(gradient, x)
+    is_arrow = 2 * np.count_nonzero(lengths > lengths.max() / 2) < lengths.max()
+    return ca.jacobian(gradient, x, {"symmetric": bool(is_arrow)})
 
 # %% ../../nbs/model/compiled.ipynb #14878f89
 class Compiled:
@@ -87,6 +94,7 @@ class Compiled:
     def _graph(self, ids: Array) -> tuple[list[Any], Any]:
         """The symbol, and some entries as expressions of it."""
         tape, output = self.tape, self.tape.column(ids)
+        # A graph of many small nodes, from loops or many small constraints, is far faster written out in scalars.
         if not (tape.expandable and tape.work < 8 * len(tape)):
             return [tape.symbol], output
         x = ca.SX.sym("x", self._n)
@@ -95,29 +103,36 @@ class Compiled:
     def values(self, x: Array) -> Array:
         return self._values(x)[self._repeat]
 
-    def _differentiated(self, ids: Array, first: int) -> tuple[Evaluator, sparse.csr_array]:
+    def _groups(self, ids: Array) -> list[Array]:
+        """The entries to differentiate together."""
+        if len(ids) < 100:
+            return [ids]
         (x,), output = self._graph(ids)
-        J = ca.jacobian(output, x)
-        return Evaluator([x], J), _places(J, first)
+        lengths = _row_lengths(output, x)
+        heavy = lengths > max(100, 10 * lengths.mean())
+        return [ids[heavy], ids[~heavy]]
 
     @cached_property
     def _first_order(self) -> tuple[Array, list[Evaluator], sparse.csr_array]:
+        """The constant entries of the Jacobian, evaluators of the others, and the places of all."""
+        constants, evaluators, places = [np.zeros(0)], [], [sparse.csr_array((1, self._n), dtype=int)]
+        row = np.zeros(self._ids.max() + 1, dtype=int)  # a constant keeps the empty row 0
+        objective, others = self._ids[:1], np.setdiff1d(self._ids[1:], self._ids[:1])
+        kinds = [
+            ids[test(self.tape.degrees[ids], 1)]
+            for test in (np.equal, np.greater)
+            for ids in (objective, others)
+        ]
         with CASADI_LOCK:
-            # The objective's dense row would spoil the colouring of the others.
-            objective, others = self._ids[:1], np.setdiff1d(self._ids[1:], self._ids[:1])
-            degrees = self.tape.degrees
-            groups = [ids[degrees[ids] == 1] for ids in (objective, others)]
-            groups += [ids[degrees[ids] > 1] for ids in (objective, others)]
-            constants, evaluators, places = [np.zeros(0)], [], [sparse.csr_array((1, self._n), dtype=int)]
-            row = np.zeros(self._ids.max() + 1, dtype=int)  # a constant entry keeps the empty row 0
-            for ids in filter(len, groups):
+            for ids in filter(len, [group for kind in kinds for group in self._groups(kind)]):
+                (x,), output = self._graph(ids)
+                J = ca.jacobian(output, x)
                 row[ids] = sum(part.shape[0] for part in places) + np.arange(len(ids))
-                evaluator, part = self._differentiated(ids, sum(part.nnz for part in places))
-                places.append(part)
-                if degrees[ids[0]] == 1:
-                    constants.append(evaluator(np.zeros(self._n)))
+                places.append(_places(J, sum(part.nnz for part in places)))
+                if self.tape.degrees[ids[0]] == 1:
+                    constants.append(Evaluator([x], J)(np.zeros(self._n)))
                 else:
-                    evaluators.append(evaluator)
+                    evaluators.append(Evaluator([x], J))
         return np.concatenate(constants), evaluators, sparse.vstack(places, format="csr")[row[self._ids]]
 
     def jacobian_pattern(self, rows: Array) -> Pattern:
@@ -130,13 +145,20 @@ class Compiled:
 
     @cached_property
     def _second_order(self) -> tuple[Array, Array, Evaluator, Pattern]:
+        """The curved rows, the distinct entry that each one is, and the Hessian of a weighted sum of those."""
+        curved = np.flatnonzero(self.degrees > 1)
+        distinct, repeat = np.unique(self._ids[curved], return_inverse=True)
         with CASADI_LOCK:
-            curved = np.flatnonzero(self.degrees > 1)
-            distinct, repeat = np.unique(self._ids[curved], return_inverse=True)
             (x,), output = self._graph(distinct)
             weights = type(x).sym("w", len(distinct))
-            H = ca.hessian(ca.dot(weights, output), x)[0]
-            return curved, repeat, Evaluator([x, weights], H), Pattern(_places(H))
+            if self.degrees[0] == 2:  # a quadratic objective's part is computed once
+                k, others = int(repeat[0]), np.flatnonzero(distinct != self._ids[0]).tolist()
+                H = weights[k] * ca.Function("f", [x], [_hessian(output[k], x)])(0)
+                H = H + _hessian(ca.dot(weights[others], output[others]), x) if others else H
+            else:
+                H = _hessian(ca.dot(weights, output), x)
+            upper = sparse.triu(_places(H), format="csr")
+            return curved, repeat, Evaluator([x, weights], H), Pattern(upper.maximum(upper.T))
 
     def hessian(self, x: Array, weights: Array) -> sparse.csr_array:
         """The Hessian of weights·values."""

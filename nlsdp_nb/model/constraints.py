@@ -44,7 +44,8 @@ class Constraint:
         self.fn, self.jac, self.hess = fn, jac, hess
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({getattr(self.fn, '__name__', type(self.fn).__name__)})"
+        name = getattr(self.fn, "__name__", "<lambda>")
+        return type(self).__name__ + ("" if name == "<lambda>" else f" of {name}")
 
     def _parts(self, returned: Any, label: str) -> list[Any] | None:
         """The pieces to join into one vector, if the function may return its value in pieces."""
@@ -54,6 +55,9 @@ class Constraint:
         """Raise if a stack of values does not suit this kind of constraint."""
         if not self._may_be_complex:
             _require_real(samples, label)
+
+    def _needed_rows(self, samples: Array) -> Any:
+        return slice(None)
 
     def _block(self, rows: int) -> Block:
         return Block(self._kind, rows)
@@ -83,6 +87,15 @@ class Zero(Constraint):
     """fn(x) = 0, entry by entry. The value has any shape, and may be complex."""
 
     _kind = "zero"
+
+    def _needed_rows(self, samples: Array) -> Any:
+        """The imaginary part of tr(A X) for Hermitian A and X is rounding noise, and must not be set to zero."""
+        if not np.iscomplexobj(samples) or len(samples) < 2:
+            return slice(None)
+        noise = abs(samples.imag).max(axis=0) <= 1e-12 * abs(samples - samples[0]).max(axis=0) + 1e-15 * abs(
+            samples[0]
+        )
+        return np.append(np.ones(noise.size, dtype=bool), ~noise)
 
 
 class NonNeg(Constraint):

@@ -45,13 +45,12 @@ def _entries(matrix: Matrix) -> sparse.coo_array:
 
 # %% ../../nbs/model/function_oracle.ipynb #61c0187c
 def _note(functions: list[UserFunction], failures: dict[int, str]) -> tuple[str, ...]:
-    named = [f"{functions[k].label} ({reason})" for k, reason in sorted(failures.items())]
-    if len(named) > 3:
-        named[3:] = [f"{len(named) - 3} more"]
-    return (
-        (f"Finite differences stood in for derivatives of what could not be traced: {', '.join(named)}.",)
-        if named
-        else ()
+    notes = [
+        f"Finite differences were used for {functions[k].label}, which could not be traced: {reason}."
+        for k, reason in sorted(failures.items())
+    ]
+    return tuple(
+        notes if len(notes) <= 3 else [*notes[:2], f"So they were for {len(notes) - 2} more constraints."]
     )
 
 # %% ../../nbs/model/function_oracle.ipynb #0ba621d2

@@ -31,16 +31,16 @@ def _constraint_list(constraints: Any) -> list[Constraint]:
     return listed
 
 
-def _bound_functions(lower: Array, upper: Array, x0: Array) -> list[UserFunction]:
+def _bound_functions(lower: Array, upper: Array, points: list[Array]) -> list[UserFunction]:
     """Equal bounds as equalities, and the other finite ones as inequalities."""
-    fixed, flat = lower == upper, Variables(x0)
+    fixed, flat = lower == upper, Variables(points[0])
     low, high = np.isfinite(lower) & ~fixed, np.isfinite(upper) & ~fixed
     constraints = (
         (Zero(lambda x: x[fixed] - lower[fixed]), fixed),
         (NonNeg(lambda x: np.concatenate([x[low] - lower[low], upper[high] - x[high]])), low | high),
     )
     return [
-        UserFunction(constraint, "the bounds", flat, x0) for constraint, used in constraints if used.any()
+        UserFunction(constraint, "the bounds", flat, points) for constraint, used in constraints if used.any()
     ]
 
 # %% ../../nbs/model/problem.ipynb #32506c35
@@ -56,15 +56,6 @@ def nearby_points(x0: Array, lower: Array, upper: Array) -> list[Array]:
         share = rng.uniform(0.2, 0.5, len(x0))
         points.append(x0 + np.clip(step, share * (lower - x0), share * (upper - x0)))
     return points
-
-
-def _samples(function: UserFunction, points: list[Array]) -> Array:
-    """The rows at each point, once the values have passed the constraint's own check."""
-    values = [function.first, *(function.value(x, probing=True) for x in points[1:])]
-    function.constraint._check(
-        np.array([value for value in values if np.isfinite(value).all()]), function.label
-    )
-    return np.array([function.rows(value) for value in values])
 
 # %% ../../nbs/model/problem.ipynb #1baa06b4
 class Problem:
@@ -103,23 +94,18 @@ class Problem:
         return Objective(self.fun, jac=self.jac, hess=self.hess), variables, x0, lower, upper
 
     def oracle(self) -> FunctionOracle:
-        """A new oracle. The trace is reused for as long as it agrees with the functions, whose data may change."""
+        """A new oracle. It shares the last one's compiled work, unless the functions' data may have changed."""
         objective, variables, x0, lower, upper = self._parsed()
         constraints, points = _constraint_list(self.constraints), nearby_points(x0, lower, upper)
         with np.errstate(all="ignore"):
-            functions = [UserFunction(objective, "the objective", variables, x0)]
+            functions = [UserFunction(objective, "the objective", variables, points)]
             functions += [
-                UserFunction(c, f"constraint {k}, {c!r},", variables, x0) for k, c in enumerate(constraints)
+                UserFunction(c, f"constraint {k} ({c!r})", variables, points)
+                for k, c in enumerate(constraints)
             ]
-            functions += _bound_functions(lower, upper, x0)
-            samples = [_samples(function, points) for function in functions]
-            key = (
-                len(x0),
-                [(function.constraint.fn, function.size) for function in functions[: len(constraints) + 1]],
-                lower.tobytes(),
-                upper.tobytes(),
-            )
-            cache = self._cache
-            if cache is None or cache[0] != key or cache[1].disagreeing(points, samples):
-                cache = self._cache = key, Trace(functions, points, samples)
+            seen = [(function.constraint.fn, function.samples.tobytes()) for function in functions]
+            functions += _bound_functions(lower, upper, points)
+            key, cache = (seen, np.array([lower, upper, *points]).tobytes()), self._cache
+            if cache is None or cache[0] != key or cache[1].compiled.tape.piecewise:
+                cache = self._cache = key, Trace(functions, points)
             return FunctionOracle(functions, len(constraints), cache[1], points, lower, upper)

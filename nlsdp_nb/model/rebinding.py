@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['Rebinder']
 
-# %% ../../nbs/model/rebinding.ipynb #8ac7886f
+# %% ../../nbs/model/rebinding.ipynb #06d5c79e
 import math
+import sys
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
@@ -79,6 +80,10 @@ _SUBSTITUTES: dict[Any, Callable[..., Any]] = {
 }
 
 
+_BY_IDENTITY = {id(function): function for function in _SUBSTITUTES}  # not every callable can be hashed
+_BY_IDENTITY |= {id(np.empty): np.zeros, id(np.empty_like): np.zeros_like}
+
+
 def _stand_in(tape: Tape, function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     if _holds_traced(args):
         return _SUBSTITUTES[function](tape, *args, **kwargs)
@@ -92,14 +97,23 @@ def _names(code: CodeType) -> Iterator[str]:
             yield from _names(constant)
 
 
-class _Module:
-    """A module whose attributes are rebound as they are read."""
+def _package(value: Any) -> str:
+    """The top-level package of a module or a function, or of an object's class."""
+    owner = value if isinstance(value, FunctionType) else type(value)
+    return str(value.__name__ if isinstance(value, ModuleType) else owner.__module__).split(".")[0]
 
-    def __init__(self, module: ModuleType, rebind: Callable[[Any], Any]) -> None:
-        self._module, self._rebind = module, rebind
+
+class _View:
+    """A module or an object whose attributes are rebound as they are read."""
+
+    def __init__(self, viewed: Any, rebind: Callable[[Any], Any]) -> None:
+        self.__viewed, self.__rebind = viewed, rebind
 
     def __getattr__(self, name: str) -> Any:
-        return self._rebind(getattr(self._module, name))
+        return self.__rebind(getattr(self.__viewed, name))
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self.__getattr__("__call__")(*args, **kwargs)
 
 
 class _Float(type):
@@ -115,30 +129,34 @@ class _Float(type):
 
 # %% ../../nbs/model/rebinding.ipynb #c844d02f
 class Rebinder:
-    """Copies functions for one tape. With `lift_arrays`, their constant arrays accept assignment too."""
+    """Copies functions for one tape.
 
-    def __init__(self, tape: Tape, lift_arrays: bool = False) -> None:
-        self.tape, self._lift_arrays = tape, lift_arrays
+    A `deep` one also looks into the user's objects and modules, and lets constant arrays accept assignment. That is
+    slower and changes more, so it comes second.
+    """
+
+    def __init__(self, tape: Tape, deep: bool = False) -> None:
+        self.tape, self._deep = tape, deep
         self._copies: dict[FunctionType, FunctionType] = {}
         self._builtins = {"max": self(max), "min": self(min), "float": _Float("float", (), {})}
 
     def __call__(self, value: Any) -> Any:
-        if isinstance(value, ModuleType):
-            return (
-                _Module(value, self) if value.__name__.split(".")[0] in ("numpy", "scipy", "math") else value
-            )
-        if not callable(value):
-            return relift(self.tape, value) if self._lift_arrays else value
-        known = {id(np.empty): np.zeros, id(np.empty_like): np.zeros_like}.get(id(value), value)
-        if type(known).__hash__ and not isinstance(known, MethodType) and known in _SUBSTITUTES:
-            return partial(_stand_in, self.tape, known)
+        if id(value) in _BY_IDENTITY:
+            return partial(_stand_in, self.tape, _BY_IDENTITY[id(value)])
         if isinstance(value, MethodType):
-            return MethodType(self(value.__func__), value.__self__)
+            return MethodType(self(value.__func__), self(value.__self__))
         if type(value) is partial:
             return partial(self(value.func), *value.args, **value.keywords)
-        if isinstance(value, FunctionType) and str(value.__module__).split(".")[0] not in ("numpy", "scipy"):
+        if _package(value) in ("numpy", "scipy", "math") and isinstance(value, ModuleType):
+            return _View(value, self)
+        if _package(value) in ("numpy", "scipy") or _package(value) in sys.stdlib_module_names:
+            return relift(self.tape, value) if self._deep else value
+        if isinstance(value, FunctionType):
             return self._copies.get(value) or self._copy(value)
-        return value
+        has_operators = isinstance(value, type) or any(
+            hasattr(value, name) for name in ("__getitem__", "__add__")
+        )
+        return _View(value, self) if self._deep and not has_operators else value
 
     def _copy(self, function: FunctionType) -> FunctionType:
         cells = tuple(CellType() for _ in function.__closure__ or ())

@@ -32,6 +32,7 @@ class Tape:
         self.degrees, self.constants = np.zeros(1), np.zeros(1)
         self.work = 0  # scalar operations recorded
         self.expandable = True  # can the graph be written out in scalars?
+        self.piecewise = False  # might it hold a piece that samples do not reach?
         self.refusal = ""  # kept here too, since the user's function may swallow the exception
         self.variables = self.record(self.symbol, np.ones(n))
         self.one = self.constant(np.ones(()))

@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['reduced']
 
-# %% ../../nbs/model/traced_arrays.ipynb #b471c307
+# %% ../../nbs/model/traced_arrays.ipynb #40a075f3
 from collections.abc import Callable
 from functools import partial
+from string import ascii_letters
 from typing import Any
 
 import numpy as np
@@ -219,11 +220,18 @@ def _aligned(a: Any, letters: str, order: str) -> Any:
 
 @rule(np.einsum)
 def _einsum(tape: Tape, subscripts: str, *operands: Any, optimize: Any = False) -> Any:
-    if "." in subscripts:
-        tape.refuse("it calls einsum with an ellipsis")
     inputs, arrow, output = subscripts.replace(" ", "").partition("->")
-    output = output if arrow else "".join(sorted(c for c in inputs if c != "," and inputs.count(c) == 1))
-    terms, total, held = inputs.split(","), lift(tape, 1.0), ""
+    output = (
+        output
+        if arrow
+        else "..." + "".join(sorted(c for c in inputs if c.isalpha() and inputs.count(c) == 1))
+    )
+    terms = inputs.split(",")
+    hidden = [np.ndim(a) - len(term.replace("...", "")) for term, a in zip(terms, operands, strict=True)]
+    spare = "".join(letter for letter in ascii_letters if letter not in subscripts)
+    terms = [term.replace("...", spare[:count][::-1]) for term, count in zip(terms, hidden, strict=True)]
+    output = output.replace("...", spare[: max(hidden)][::-1])
+    total, held = lift(tape, 1.0), ""
     for k, (letters, operand) in enumerate(zip(terms, operands, strict=True)):
         order = "".join(dict.fromkeys(held + letters))
         total = _aligned(total, held, order) * _aligned(lift(tape, operand), letters, order)

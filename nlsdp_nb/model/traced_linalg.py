@@ -31,8 +31,13 @@ def _norm(tape: Tape, a: Any, ord: Any = None, axis: Any = None, keepdims: bool 
         return abs(a).max(axis, keepdims=keepdims)
     return (abs(a) ** ord).sum(axis, keepdims=keepdims) ** (1 / ord)
 
-# %% ../../nbs/model/traced_linalg.ipynb #10d145cd
+# %% ../../nbs/model/traced_linalg.ipynb #1db1c31d
 _QR = ("qr", {"eps": 0.0})
+_Slogdet = type(np.linalg.slogdet(np.eye(1)))
+
+
+def _real_form(a: Any) -> Any:
+    return np.block([[a.real, -a.imag], [a.imag, a.real]])
 
 
 def _square_matrix(tape: Tape, a: Any) -> Any:
@@ -46,7 +51,7 @@ def _solve(tape: Tape, a: Any, b: Any) -> Any:
     if (constant := a.known()) is not None:
         return np.linalg.inv(constant) @ b
     if a.is_complex or b.is_complex:
-        x = _solve(tape, np.block([[a.real, -a.imag], [a.imag, a.real]]), np.concatenate([b.real, b.imag]))
+        x = _solve(tape, _real_form(a), np.concatenate([b.real, b.imag]))
         return join(x[: len(a)], x[len(a) :])
     A, B = (transposed(tape, m.indices) for m in (a.T, b.reshape(len(b), -1).T))
     tape.expandable = False
@@ -83,9 +88,15 @@ def _det(tape: Tape, a: Any) -> Any:
 
 @rule(np.linalg.slogdet)
 def _slogdet(tape: Tape, a: Any) -> Any:
-    determinant = lift(tape, _det(tape, a))
-    sign = determinant / abs(determinant) if determinant.is_complex else np.sign(determinant)
-    return type(np.linalg.slogdet(np.eye(1)))(sign, np.log(abs(determinant)))
+    if a.is_complex:
+        logarithm = _slogdet(tape, _real_form(a))[1] / 2
+        sign = (
+            _det(tape, a) / np.exp(logarithm) if len(a) <= 4 else np.nan
+        )  # if that is used, the check will fail
+        return _Slogdet(sign, logarithm)
+    shifts = np.floor(np.log(np.linalg.norm(a, axis=1)))  # against overflow; they have no derivative
+    determinant = _det(tape, a / np.exp(shifts)[:, None])
+    return _Slogdet(np.sign(determinant), np.log(abs(determinant)) + shifts.sum())
 
 
 @rule(np.linalg.cholesky)

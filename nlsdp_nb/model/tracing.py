@@ -47,21 +47,17 @@ def _agree(traced: Array, samples: Array) -> bool:
 
 # %% ../../nbs/model/tracing.ipynb #2f38169a
 class Trace:
-    """The rows of `functions`, end to end. `samples` holds each function's rows at each of `points`.
+    """The rows of `functions`, end to end, checked against their samples at `points`.
 
     `failures` says for the number of each function that was not traced why; its rows are zero in `compiled`.
     """
 
-    def __init__(self, functions: list[UserFunction], points: list[Array], samples: list[Array]) -> None:
+    def __init__(self, functions: list[UserFunction], points: list[Array]) -> None:
         self.starts = np.cumsum([0] + [function.size for function in functions])
         self.failures: dict[int, str] = {}
         with CASADI_LOCK, warnings.catch_warnings(action="ignore"):
             tape, ids = Tape(len(points[0])), np.zeros(self.starts[-1], dtype=int)
-            rebinders: list[Callable[[Any], Any]] = [
-                Rebinder(tape),
-                Rebinder(tape, lift_arrays=True),
-                lambda f: f,
-            ]
+            rebinders: list[Callable[[Any], Any]] = [Rebinder(tape), Rebinder(tape, deep=True), lambda f: f]
             for k, function in enumerate(functions):
                 rows = _traced_rows(function, tape, rebinders)
                 if isinstance(rows, str):
@@ -69,22 +65,19 @@ class Trace:
                 else:
                     ids[self.rows(k)] = rows
             self.compiled = Compiled(tape, ids.copy())
-            if wrong := self.disagreeing(points, samples):
-                for k in wrong:
-                    self.failures[k], ids[self.rows(k)] = "its trace disagrees with it", 0
+            traced = np.array([self.compiled.values(point) for point in points])
+            wrong = [
+                k
+                for k, f in enumerate(functions)
+                if k not in self.failures and not _agree(traced[:, self.rows(k)], f.samples)
+            ]
+            for k in wrong:
+                self.failures[k], ids[self.rows(k)] = "its trace disagrees with it", 0
+            if wrong:
                 self.compiled = Compiled(tape, ids)
 
     def rows(self, k: int) -> slice:
         return slice(self.starts[k], self.starts[k + 1])
-
-    def disagreeing(self, points: list[Array], samples: list[Array]) -> list[int]:
-        """The numbers of the traced functions whose trace does not reproduce the samples."""
-        traced = np.array([self.compiled.values(point) for point in points])
-        return [
-            k
-            for k, table in enumerate(samples)
-            if k not in self.failures and not _agree(traced[:, self.rows(k)], table)
-        ]
 
     def degree(self, k: int) -> float:
         """A bound on the degree of function `k` as a polynomial."""
