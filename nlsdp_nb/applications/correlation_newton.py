@@ -93,7 +93,8 @@ class _DualPoint:
         self.error = float(np.linalg.norm(self.gradient))
 
 # %% ../../nbs/applications/correlation_newton.ipynb #c2992e1e
-def _newton_direction(point: _DualPoint) -> Array:
+def _newton_direction(point: _DualPoint) -> tuple[Array, bool]:
+    """The direction, and whether conjugate gradients reached their tolerance."""
     dual, projection = point.dual, point.projection
     plain = dual.support.sum() == dual.problem.n
     part = np.diag if plain else np.asarray
@@ -107,28 +108,26 @@ def _newton_direction(point: _DualPoint) -> Array:
 
     shape = (rhs.size, rhs.size)
     preconditioner = LinearOperator(shape, lambda r: r / scale, dtype=float)
-    flat, _ = cg(
+    flat, unfinished = cg(
         LinearOperator(shape, hessian, dtype=float),
         rhs.ravel(),
         rtol=min(0.05, point.error**0.5),
         maxiter=200,
         M=preconditioner,
     )
-    return part(flat.reshape(rhs.shape))
+    return part(flat.reshape(rhs.shape)), not unfinished
 
 
-def _newton_step(point: _DualPoint) -> tuple[_DualPoint, float]:
+def _line_search(point: _DualPoint, direction: Array) -> tuple[_DualPoint, float]:
     """The next point and the length of the step, which is 0 if none made progress."""
-    if point.error > 0:
-        direction = _newton_direction(point)
-        slope = np.vdot(point.gradient, direction)
-        for step in 0.5 ** np.arange(25):
-            trial = _DualPoint(point.dual, point.Y + step * direction)
-            gain = point.value - trial.value
-            if gain > point.noise - 1e-4 * step * slope or (
-                gain > -point.noise and trial.error < (1 - step / 10) * point.error
-            ):
-                return trial, step
+    slope = np.vdot(point.gradient, direction)
+    for step in 0.5 ** np.arange(25):
+        trial = _DualPoint(point.dual, point.Y + step * direction)
+        gain = point.value - trial.value
+        if gain > point.noise - 1e-4 * step * slope or (
+            gain > -point.noise and trial.error < (1 - step / 10) * point.error
+        ):
+            return trial, step
     return point, 0.0
 
 # %% ../../nbs/applications/correlation_newton.ipynb #6f66dbd2
@@ -171,6 +170,7 @@ def semismooth_newton(run: Run) -> Result:
     weights = problem.H[problem.free]
     rho = float(np.median(weights[weights > 0])) if weights.any() else 1.0
     least_rho = max(weights.min(initial=rho), 1e-3 * weights[weights > 0].min(initial=rho))
+    easy = True
     Z = np.zeros_like(problem.H)
     if run.warm:
         lower, *others = problem.per_constraint(run.start.y, run.start.z)
@@ -185,8 +185,9 @@ def semismooth_newton(run: Run) -> Result:
         dual, projection = point.dual, point.projection
         if point.error < 0.5 * np.linalg.norm(dual.pull * (projection.matrix - dual.anchor)):
             Z = 2 * rho * (projection.raised - projection.lowered)
-            rho = max(rho / 3, least_rho)
+            rho = max(rho / 3, least_rho) if easy else 3 * rho
             point = _restart(problem, rho, projection.matrix, Z)
         elif step == 0:
             return run.finish(Status.INACCURATE)
-        point, step = _newton_step(point)
+        direction, easy = _newton_direction(point)
+        point, step = _line_search(point, direction)
