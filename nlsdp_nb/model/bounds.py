@@ -19,7 +19,7 @@ def _sides(bounds: Any, slot: Slot) -> tuple[Any, Any]:
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         return tuple(side[0] if np.shape(side) == (1,) else side for side in (bounds.lb, bounds.ub))
     if isinstance(bounds, tuple | list | np.ndarray):
-        pairs = all(isinstance(pair, tuple | list | np.ndarray) and len(pair) == 2 for pair in bounds)
+        pairs = all(np.iterable(pair) and len(pair) == 2 for pair in bounds)
         tuples = all(isinstance(pair, tuple) for pair in bounds)
         as_in_scipy = tuples and (isinstance(bounds, list) or bounds[:1] == bounds[1:])
         if pairs and slot.shape == (len(bounds),) and (len(bounds) != 2 or as_in_scipy):

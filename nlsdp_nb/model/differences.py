@@ -13,33 +13,33 @@ import numpy as np
 from ..cones.base import Array
 
 # %% ../../nbs/model/differences.ipynb #e747c80f
-def _slope(shifted: Callable[[float], Array | None], centre: Array, h: float) -> tuple[Array | None, bool]:
-    """A second-order estimate, and whether it is central. `shifted` gives None outside the domain."""
-    ahead, behind = shifted(h), shifted(-h)
-    if ahead is not None and behind is not None:
-        return (ahead - behind) / (2 * h), True
-    near, h = (behind, -h) if ahead is None else (ahead, h)
-    far = None if near is None else shifted(2 * h)
-    if near is None or far is None:
-        return None, False
-    return (4 * (near - centre) - (far - centre)) / (2 * h), False
+_Shifted = Callable[[float], Array]  # the function along one axis; NaN outside its domain
 
-# %% ../../nbs/model/differences.ipynb #56e6c015
-def _refined(shifted: Callable[[float], Array | None], centre: Array, h: float, slope: Array | None) -> Array:
-    """Shrink the step, and keep for each entry the estimate that the next one confirms best."""
-    best, least = np.full(len(centre), np.nan) if slope is None else slope, np.full(len(centre), np.inf)
+
+def _slope(shifted: _Shifted, centre: Array, h: float) -> tuple[Array, Array]:
+    """A second-order estimate of the slope, and how much the slope changes within the step."""
+    ahead, behind = shifted(h) - centre, shifted(-h) - centre
+    if np.isfinite(ahead + behind).all():
+        return (ahead - behind) / (2 * h), abs(ahead + behind) / h
+    near, h = (ahead, h) if np.isfinite(ahead).all() else (behind, -h)
+    far = shifted(2 * h) - centre
+    return (4 * near - far) / (2 * h), abs((far - 2 * near) / h)
+
+
+def _derivative(shifted: _Shifted, centre: Array, h: float, near_bound: bool) -> Array:
+    """For each entry, the estimate that the next finer one confirms best."""
+    rounding, (slope, bend) = 4 * np.finfo(float).eps * abs(centre), _slope(shifted, centre, h)
+    if not near_bound and (bend <= 1e-4 * abs(slope) + rounding / h).all():
+        return slope
+    best, least = slope, np.full(len(centre), np.inf)
     for step in h * 0.125 ** np.arange(1, 9):
-        finer = _slope(shifted, centre, step)[0]
-        if slope is not None and finer is not None:
-            rounding = 4 * np.finfo(float).eps * abs(centre) / step
-            change = abs(finer - slope)
-            best, least = (
-                np.where(change + rounding < least, slope, best),
-                np.minimum(change + rounding, least),
-            )
-            if (change <= 1e-9 * abs(finer) + 4 * rounding).all():
-                break
-        slope = finer
+        finer, finer_bend = _slope(shifted, centre, step)
+        change = abs(finer - slope)
+        error = change + rounding / step
+        best, least = np.where(error < least, slope, best), np.fmin(error, least)
+        if (change <= 1e-9 * abs(finer) + 1e-5 * bend + 4 * rounding / step).all():
+            break
+        slope, bend = finer, finer_bend
     return best
 
 # %% ../../nbs/model/differences.ipynb #06bc183f
@@ -56,14 +56,11 @@ def differences(
     lower, upper = np.where(inside, lower, -np.inf), np.where(inside, upper, np.inf)
     for k, h in enumerate(step * 2.0 ** np.floor(np.log2(np.maximum(abs(x), 1.0)))):
 
-        def shifted(shift: float, k: int = k) -> Array | None:
+        def shifted(shift: float, k: int = k) -> Array:
             point = x.copy()
             point[k] += shift
-            if lower[k] <= point[k] <= upper[k] and np.isfinite(value := function(point)).all():
-                return value
-            return None
+            return function(point) if lower[k] <= point[k] <= upper[k] else np.full(len(centre), np.nan)
 
-        slope, central = _slope(shifted, centre, h)
-        clear = central and min(x[k] - lower[k], upper[k] - x[k]) > 4000 * h
-        jacobian[:, k] = slope if clear else _refined(shifted, centre, h, slope)
+        with np.errstate(all="ignore"):
+            jacobian[:, k] = _derivative(shifted, centre, h, min(x[k] - lower[k], upper[k] - x[k]) < 4000 * h)
     return jacobian

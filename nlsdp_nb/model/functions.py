@@ -82,7 +82,14 @@ class UserFunction:
         return value
 
     def __call__(self, x: Array) -> Array:
-        return self.rows(self._value(x))
+        value = self._value(x)
+        if not isinstance(self.kept, slice):
+            dropped = value.imag.ravel()[~self.kept[value.size :]]
+            if (abs(dropped) > 1e-6 * (abs(value).max() + np.nanmax(abs(self.samples)) + abs(x).max())).any():
+                raise ValueError(
+                    f"{self.label} is real around x0 but not everywhere: state its two parts separately"
+                )
+        return self.rows(value)
 
     def probe(self, x: Array) -> Array:
         """The rows at a point that no method asked for."""
