@@ -19,7 +19,7 @@ def _sides(bounds: Any, slot: Slot) -> tuple[Any, Any]:
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         return tuple(side[0] if np.shape(side) == (1,) else side for side in (bounds.lb, bounds.ub))
     if isinstance(bounds, tuple | list | np.ndarray):
-        pairs = all(np.iterable(pair) and len(pair) == 2 for pair in bounds)
+        pairs = all(np.iterable(pair) and len(list(pair)) == 2 for pair in bounds)
         tuples = all(isinstance(pair, tuple) for pair in bounds)
         as_in_scipy = tuples and (isinstance(bounds, list) or bounds[:1] == bounds[1:])
         if pairs and slot.shape == (len(bounds),) and (len(bounds) != 2 or as_in_scipy):
@@ -62,7 +62,7 @@ def flat_bounds(bounds: Any, variables: Variables) -> tuple[Array, Array]:
         # Both triangles of a symmetric matrix bound the same entry, and the tighter one counts.
         np.maximum.at(lower, slot.index, _side(low, -np.inf, slot))
         np.minimum.at(upper, slot.index, _side(high, np.inf, slot))
-    for k in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf)):
+    for k in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf)).tolist():
         raise ValueError(
             f"the bounds of {variables.describe(k)} are crossed: no number lies between the lower bound "
             f"{lower[k]:g} and the upper bound {upper[k]:g}"

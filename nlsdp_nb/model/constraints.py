@@ -160,7 +160,7 @@ class PSD(Constraint):
         super().__init__(fn, jac=jac, hess=hess)
         if not (isinstance(margin, Real) and np.isfinite(float(margin))):
             raise ValueError(f"the margin of {self!r} must be a finite number, not {margin!r}")
-        self.margin = float(margin)
+        self.margin: float = float(margin)
 
     def _check(self, samples: Array, label: str) -> None:
         matrices = samples.reshape(-1, 1, 1) if samples[0].size == 1 else samples

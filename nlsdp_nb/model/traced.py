@@ -32,7 +32,7 @@ def rule(*functions: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     return register
 
 # %% ../../nbs/model/traced.ipynb #d1b90f9c
-def _forward(function: Callable[..., Any]) -> Any:
+def _forward(function: Any) -> Any:
     """A method that calls the NumPy function of the same name."""
     return lambda self, *args, **kwargs: function(self, *args, **kwargs)
 

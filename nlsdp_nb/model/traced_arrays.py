@@ -111,14 +111,9 @@ def _accumulated(ufunc: Any, tape: Tape, a: Any, axis: int | None = None) -> Any
     return np.moveaxis(a.copy(), 0, axis or 0)
 
 
-for _ufunc, _functions in {
-    np.add: [np.sum],
-    np.multiply: [np.prod],
-    np.maximum: [np.max, np.amax],
-    np.minimum: [np.min, np.amin],
-}.items():
-    RULES.update(dict.fromkeys(_functions, partial(reduced, _ufunc)))
-    RULES[_ufunc.reduce] = partial(reduced, _ufunc, axis=0)
+_REDUCTIONS: dict[Any, Any] = {np.sum: np.add, np.prod: np.multiply, np.max: np.maximum, np.min: np.minimum}
+for _function, _ufunc in (_REDUCTIONS | {np.amax: np.maximum, np.amin: np.minimum}).items():
+    RULES[_function], RULES[_ufunc.reduce] = partial(reduced, _ufunc), partial(reduced, _ufunc, axis=0)
 RULES.update({np.cumsum: partial(_accumulated, np.add), np.cumprod: partial(_accumulated, np.multiply)})
 
 
@@ -177,7 +172,7 @@ def _polyval(tape: Tape, p: Any, x: Any) -> Any:
 @rule(np.tensordot)
 def _tensordot(tape: Tape, a: Any, b: Any, axes: Any = 2) -> Any:
     a, b = lift(tape, a), lift(tape, b)
-    axes = (range(-axes, 0), range(axes)) if np.isscalar(axes) else axes  # type: ignore[operator, arg-type]
+    axes = (range(-axes, 0), range(axes)) if isinstance(axes, int) else axes
     left, right = normalize_axis_tuple(axes[0], a.ndim), normalize_axis_tuple(axes[1], b.ndim)
     a, b = np.moveaxis(a, left, range(-len(left), 0)), np.moveaxis(b, right, range(len(right)))
     inner = int(np.prod(b.shape[: len(right)]))
