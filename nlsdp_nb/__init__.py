@@ -10,7 +10,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "minimize": "solver.dispatch",
-    "solve": "solver.dispatch",
+    "solve": "interop.entry",
     "multistart": "solver.multistart",
     "Problem": "model.problem",
     "PSD": "model.constraints",

@@ -5,13 +5,12 @@
 # %% auto #0
 __all__ = ['solve_cvxpy']
 
-# %% ../../nbs/interop/cvxpy_problem.ipynb #497f2930
+# %% ../../nbs/interop/cvxpy_problem.ipynb #99ffa57b
 import time
 from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
-import numpy as np
 from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution, failure_solution
 

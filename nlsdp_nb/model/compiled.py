@@ -25,7 +25,8 @@ class Evaluator:
     """A CasADi expression as a function from NumPy vectors to the vector of its nonzeros."""
 
     def __init__(self, inputs: list[Any], output: Any) -> None:
-        self._function: Any = ca.Function("f", inputs, [output])
+        self._function = ca.Function("f", inputs, [output])
+        self._buffer: Any  # CasADi's type stubs have other signatures than its Python methods
         self._buffer, self._run = self._function.buffer()
         self._inputs, self._output = [np.zeros(symbol.nnz()) for symbol in inputs], np.zeros(output.nnz())
         for k, array in enumerate(self._inputs):
