@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['solve_cvxpy']
 
-# %% ../../nbs/interop/cvxpy_problem.ipynb #99ffa57b
+# %% ../../nbs/interop/cvxpy_problem.ipynb #703b2e2e
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -42,30 +43,29 @@ def _reduced(problem: Any) -> Any:
         return None
 
 
-def _solve_from(form: Any, method: str, options: dict[str, Any]) -> Result:
+def _fitted(options: dict[str, Any], form: Any) -> dict[str, Any]:
     """An earlier result's `x` is in CVXPY's variables, so a warm start takes the flat point behind it."""
     earlier = options.get("warm_start")
     if isinstance(earlier, Result) and earlier._point is not None:
         oracle = form.oracle()
         if len(earlier._point.x) == len(oracle.x0):
             options = options | {"warm_start": replace(earlier, x=oracle.unpack(earlier._point.x))}
-    return solve(form, method, **options)
+    return options
 
 # %% ../../nbs/interop/cvxpy_problem.ipynb #1696d68c
-def solve_cvxpy(problem: Any, method: str = "auto", **options: Any) -> Result:
-    """Solve a `cvxpy.Problem`, and set its status, its value, and the values of its variables and duals."""
+def solve_cvxpy(problem: Any, solver: Callable[..., Result] = solve, **options: Any) -> Result:
+    """Call `solver` on our form of a `cvxpy.Problem`, and set its status, value, variables and duals."""
     started = time.perf_counter()
     _require_supported(problem)
     if reduced := _reduced(problem):
         data, chain, inverse_data = reduced
-        result = _solve_from(
-            conic_problem(data, data["offset"], isinstance(problem.objective, cp.Maximize)), method, options
-        )
+        form = conic_problem(data, data["offset"], isinstance(problem.objective, cp.Maximize))
+        result = solver(form, **_fitted(options, form))
         proved = result.status in (Status.INFEASIBLE, Status.UNBOUNDED)
         solution = chain.invert(result if proved else replace(result, status=Status.OPTIMAL), inverse_data)
     else:
         translation = Translation(problem)
-        result = _solve_from(translation, method, options)
+        result = solver(translation, **_fitted(options, translation))
         if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             solution = failure_solution(cvxpy_status(result))
             solution.opt_val *= translation.sense

@@ -5,23 +5,25 @@
 # %% auto #0
 __all__ = ['cvxpy_status', 'statistics', 'conic_problem', 'CvxpySolver']
 
-# %% ../../nbs/interop/cvxpy_solver.ipynb #95347eb3
+# %% ../../nbs/interop/cvxpy_solver.ipynb #d4db9c4a
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ..extras import require
 from ..model.conic import ConicProblem
 from ..model.result import Result, Status
 from ..solver.dispatch import solve
 
-try:
-    import cvxpy as cp
-    from cvxpy.reductions.solution import Solution, failure_solution
-    from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
-    from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
-except ImportError as error:
-    raise ImportError("CvxpySolver needs CVXPY. Install it with: pip install 'cvxpy>=1.9'") from error
+# %% ../../nbs/interop/cvxpy_solver.ipynb #5ce8faa4
+require("cvxpy")
+
+# %% ../../nbs/interop/cvxpy_solver.ipynb #15dfffae
+import cvxpy as cp
+from cvxpy.reductions.solution import Solution, failure_solution
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 
 # %% ../../nbs/interop/cvxpy_solver.ipynb #542f8b68
 def cvxpy_status(result: Result) -> str:

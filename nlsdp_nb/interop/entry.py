@@ -5,12 +5,21 @@
 # %% auto #0
 __all__ = ['solve']
 
-# %% ../../nbs/interop/entry.ipynb #819c9a56
+# %% ../../nbs/interop/entry.ipynb #5775f785
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from ..model.result import Result
 from ..solver import dispatch
+
+# %% ../../nbs/interop/entry.ipynb #51113a73
+def _call(solver: Callable[..., Result], problem: Any, **options: Any) -> Result:
+    if isinstance(problem, getattr(sys.modules.get("cvxpy"), "Problem", ())):
+        from nlsdp_nb.interop.cvxpy_problem import solve_cvxpy
+
+        return solve_cvxpy(problem, solver, **options)
+    return solver(problem, **options)
 
 # %% ../../nbs/interop/entry.ipynb #f544e4c9
 def solve(problem: Any, method: str = "auto", **options: Any) -> Result:
@@ -19,8 +28,4 @@ def solve(problem: Any, method: str = "auto", **options: Any) -> Result:
     The options are `tol`, `max_iter`, `time_limit`, `verbose`, `callback`, `warm_start`, and the method's own.
     A CVXPY problem also gets its status, and the values of its variables and duals.
     """
-    if isinstance(problem, getattr(sys.modules.get("cvxpy"), "Problem", ())):
-        from nlsdp_nb.interop.cvxpy_problem import solve_cvxpy
-
-        return solve_cvxpy(problem, method, **options)
-    return dispatch.solve(problem, method, **options)
+    return _call(dispatch.solve, problem, method=method, **options)
