@@ -79,7 +79,7 @@ def planted_pair(n: int, m: int, rank: int, pairs: int = 0, seed: int = 0) -> tu
 
 # %% ../../nbs/papers/qsdp.ipynb #a6f222c1
 def _convincing(gain: float, error: float, length: float) -> bool:
-    return gain > 1e8 * (max(error, 0.0) + 10 * np.finfo(float).eps * length)
+    return bool(gain > 1e8 * (max(error, 0.0) + 10 * np.finfo(float).eps * length))
 
 # %% ../../nbs/papers/qsdp.ipynb #23649812
 def refutes_primal(sdp: QSDP, y: Array) -> bool:
@@ -90,6 +90,7 @@ def refutes_primal(sdp: QSDP, y: Array) -> bool:
 
 def refutes_dual(sdp: QSDP, X: Array) -> bool:
     """Does the ray `X` prove that (D) has no feasible point?"""
-    gain = -np.vdot(sdp.C, X) / (norm(sdp.C) or 1.0)
+    gain = -float(np.vdot(sdp.C, X) / (norm(sdp.C) or 1.0))
     curvature = norm(sdp.phi(X)) / (norm(sdp.phi(np.eye(len(X))), 2) or 1.0)
-    return _convincing(gain, max(norm(sdp.apply(X)), curvature, -eigvalsh(X)[0]), float(norm(X)))
+    error = np.max([norm(sdp.apply(X)), curvature, -eigvalsh(X)[0]])
+    return _convincing(gain, float(error), float(norm(X)))

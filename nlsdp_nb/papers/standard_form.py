@@ -34,7 +34,7 @@ class _Basis:
         lengths = np.where(rows.any(axis=1), norm(rows, axis=1), 1.0)
         kept = independent_rows(rows)
         self.lift = np.eye(len(rows))[:, kept] / lengths[kept]
-        self.expand = np.eye(len(rows))[:, kept] * lengths[kept]
+        self.expand: Array = np.eye(len(rows))[:, kept] * lengths[kept]
         if len(kept) < len(rows):
             self.expand = np.linalg.lstsq(rows.T @ self.lift, rows.T)[0].T
         self.sdp = replace(given, A=given.A[kept] / lengths[kept, None, None], b=given.b @ self.lift)
