@@ -61,6 +61,15 @@ def complex_buffer(x, M, t):
     return X
 
 
+def assembled(x, M, t):
+    assert np.isfinite(x).all()
+    K = np.empty((3, 3))
+    K.fill(t)
+    np.add.at(K, ([0, 0, 1], [1, 1, 2]), x * x)
+    K[np.ix_([0, 2], [0, 2])] += t * M[:2, :2]
+    return K + (S.T @ sparse.diags_array(x) @ S).toarray()
+
+
 class Model:
     def matrix(self, x, M, t):
         X = np.eye(2)
@@ -77,6 +86,9 @@ TRACEABLE = [
     assigned_into_a_constant,
     changes_its_argument,
     complex_buffer,
+    assembled,
+    lambda x, M, t: np.convolve(x, M.ravel()) + np.average(x, weights=x) + math.fsum(x) * np.linalg.trace(M),
+    lambda x, M, t: scipy.linalg.solve_triangular(M, x) + np.linalg.vector_norm(M) + np.linalg.matrix_norm(M),
     Model().matrix,
     Model(),
     partial(lambda k, x, M, t: helper(k * t), 2),

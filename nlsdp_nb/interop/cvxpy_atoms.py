@@ -67,15 +67,11 @@ def _log_det(a: Any) -> Any:
     return total
 
 
-def _convolve(a: Any, b: Any) -> Any:
-    return sum(np.pad(a.ravel()[k] * b.ravel(), (k, a.size - 1 - k)) for k in range(a.size))
-
-
 def _huber(atom: Any, a: Any) -> Any:
     limit = float(atom.M.value)
     return np.where(abs(a) <= limit, abs(a) ** 2, 2 * limit * abs(a) - limit**2)
 
-# %% ../../nbs/interop/cvxpy_atoms.ipynb #65111fbf
+# %% ../../nbs/interop/cvxpy_atoms.ipynb #801dece9
 _PLAIN: dict[str, Callable[..., Any]] = {
     "AddExpression": lambda *terms: reduce(operator.add, terms),
     "MulExpression": lambda a, b: a @ b if a.ndim and b.ndim else a * b,
@@ -85,7 +81,8 @@ _PLAIN: dict[str, Callable[..., Any]] = {
         for name in "real imag conj kron exp log log1p sin cos tan sinh tanh asinh atanh".split()
     },
     **{name: getattr(special, name) for name in ("entr", "rel_entr", "kl_div")},
-    **{"conv": _convolve, "convolve": _convolve, "log_det": _log_det},
+    **dict.fromkeys(("conv", "convolve"), lambda a, b: np.convolve(a.ravel(), b.ravel())),
+    "log_det": _log_det,
     "Trace": lambda a: np.trace(a, 0, -2, -1),
     "xexp": lambda a: a * np.exp(a),
     "logistic": lambda a: np.logaddexp(0.0, a),

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Rebinder']
 
-# %% ../../nbs/model/rebinding.ipynb #06d5c79e
+# %% ../../nbs/model/rebinding.ipynb #efbfed71
 import math
 import sys
 from collections.abc import Callable, Iterator
@@ -14,7 +14,7 @@ from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg, sparse, special
 
 from .tape import Tape
 from .traced import Traced, lift, relift
@@ -64,6 +64,7 @@ _SUBSTITUTES: dict[Any, Callable[..., Any]] = {
     **dict.fromkeys((np.asarray, np.asanyarray, np.ascontiguousarray), partial(_array, copy=False)),
     np.array: _array,
     np.full: lambda tape, shape, fill_value: np.ones(shape) * fill_value,
+    math.fsum: _instead(sum),
     math.erf: _instead(special.erf),
     linalg.block_diag: _block_diag,
     linalg.inv: _instead(np.linalg.inv),
@@ -74,6 +75,10 @@ _SUBSTITUTES: dict[Any, Callable[..., Any]] = {
     linalg.toeplitz: lambda tape, c: c[abs(np.subtract.outer(range(len(c)), range(len(c))))],
     linalg.solve_continuous_lyapunov: partial(_lyapunov, discrete=False),
     linalg.solve_discrete_lyapunov: partial(_lyapunov, discrete=True),
+    linalg.solve_triangular: lambda tape, a, b, lower=False: np.linalg.solve(
+        (np.tril if lower else np.triu)(a), b
+    ),
+    **dict.fromkeys((sparse.diags, sparse.diags_array), lambda tape, diagonal: np.diag(lift(tape, diagonal))),
     special.logsumexp: _logsumexp,
     max: lambda tape, *args: reduce(np.maximum, args if len(args) > 1 else args[0]),
     min: lambda tape, *args: reduce(np.minimum, args if len(args) > 1 else args[0]),

@@ -106,7 +106,7 @@ class Traced(NDArrayOperatorsMixin):
     def __deepcopy__(self, _: Any) -> "Traced":
         return self.copy()
 
-    __copy__ = copy
+    __copy__ = toarray = copy  # a product with a sparse constant would have been sparse
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -128,6 +128,9 @@ class Traced(NDArrayOperatorsMixin):
 
     def item(self, *position: Any) -> "Traced":
         return Traced(self.tape, np.array(self.ids.item(*position)))
+
+    def fill(self, value: Any) -> None:
+        self[...] = value
 
     def tolist(self) -> Any:
         return [row.tolist() for row in self] if self.ndim else self

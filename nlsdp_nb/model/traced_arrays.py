@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['reduced']
 
-# %% ../../nbs/model/traced_arrays.ipynb #40a075f3
+# %% ../../nbs/model/traced_arrays.ipynb #841a45e6
 from collections.abc import Callable
 from functools import partial
 from string import ascii_letters
@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
+from scipy import sparse
 
 from .tape import Tape
 from .traced import RULES, Traced, lift, rule
@@ -36,6 +37,8 @@ def _ids(tape: Tape, value: Any) -> Any:
 
 
 def _rearranged(function: Callable[..., Any], data: Any, tape: Tape, *args: Any, **kwargs: Any) -> Any:
+    if not args:
+        tape.refuse(f"it passes the array to {function.__name__} by keyword")
     result = function(*(_ids(tape, a) if k in data else a for k, a in enumerate(args)), **kwargs)
     if isinstance(result, list | tuple):
         return type(result)(Traced(tape, part) for part in result)
@@ -142,6 +145,22 @@ def _std(tape: Tape, *args: Any, **kwargs: Any) -> Any:
     return np.sqrt(np.var(*args, **kwargs))
 
 
+@rule(np.average)
+def _average(tape: Tape, a: Any, axis: Any = None, weights: Any = None) -> Any:
+    return (
+        np.mean(a, axis) if weights is None else np.sum(np.multiply(a, weights), axis) / np.sum(weights, axis)
+    )
+
+
+@rule(np.add.at)
+def _add_at(tape: Tape, a: Any, indices: Any, b: Any) -> None:
+    places = np.arange(a.size).reshape(a.shape)[indices]
+    scatter = sparse.csr_array(
+        (np.ones(places.size), (places.ravel(), np.arange(places.size))), (a.size, places.size)
+    )
+    a[...] = a + np.matmul(scatter, np.broadcast_to(lift(tape, b), places.shape).ravel()).reshape(a.shape)
+
+
 @rule(np.trace)
 def _trace(tape: Tape, a: Any, offset: int = 0, axis1: int = 0, axis2: int = 1) -> Any:
     return a.diagonal(offset, axis1, axis2).sum(-1)
@@ -192,6 +211,12 @@ def _kron(tape: Tape, a: Any, b: Any) -> Any:
     a, b = lift(tape, a), lift(tape, b)
     ones = np.ones(a.shape), np.ones(b.shape)
     return Traced(tape, np.kron(a.ids, ones[1])) * Traced(tape, np.kron(ones[0], b.ids))
+
+
+@rule(np.convolve)
+def _convolve(tape: Tape, a: Any, b: Any) -> Any:
+    short, long = sorted((lift(tape, a).ravel(), lift(tape, b).ravel()), key=len)
+    return sum(np.pad(entry * long, (k, len(short) - 1 - k)) for k, entry in enumerate(short))
 
 
 @rule(np.cross)

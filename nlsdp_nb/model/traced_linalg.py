@@ -40,14 +40,14 @@ def _real_form(a: Any) -> Any:
     return np.block([[a.real, -a.imag], [a.imag, a.real]])
 
 
-def _square_matrix(tape: Tape, a: Any) -> Any:
+def _one_matrix(tape: Tape, a: Any) -> Any:
     a = lift(tape, a)
-    return a if a.ndim == 2 else tape.refuse("it factors a stack of matrices")
+    return a if a.ndim == 2 else tape.refuse("it does linear algebra on a stack of matrices")
 
 
 @rule(np.linalg.solve)
 def _solve(tape: Tape, a: Any, b: Any) -> Any:
-    a, b = _square_matrix(tape, a), lift(tape, b)
+    a, b = _one_matrix(tape, a), lift(tape, b)
     if (constant := a.known()) is not None:
         return np.linalg.inv(constant) @ b
     if a.is_complex or b.is_complex:
@@ -72,12 +72,15 @@ def _matrix_power(tape: Tape, a: Any, n: int) -> Any:
     )
 
 
+RULES[np.linalg.trace] = lambda tape, a: np.trace(a, 0, -2, -1)
+RULES[np.linalg.vector_norm] = lambda tape, a, ord=2: _norm(tape, a.ravel(), ord)
+RULES[np.linalg.matrix_norm] = lambda tape, a, ord="fro": _norm(tape, _one_matrix(tape, a), ord)
 RULES[np.linalg.multi_dot] = lambda tape, arrays: reduce(np.matmul, arrays)
 
 # %% ../../nbs/model/traced_linalg.ipynb #2de17080
 @rule(np.linalg.det)
 def _det(tape: Tape, a: Any) -> Any:
-    a = _square_matrix(tape, a)
+    a = _one_matrix(tape, a)
     if len(a) > 4:
         tape.expandable = False
         return Traced(tape, record_transposed(tape, ca.det(transposed(tape, a.indices), *_QR), np.inf))[0, 0]
@@ -101,7 +104,7 @@ def _slogdet(tape: Tape, a: Any) -> Any:
 
 @rule(np.linalg.cholesky)
 def _cholesky(tape: Tape, a: Any, *, upper: bool = False) -> Any:
-    a = _square_matrix(tape, a)
+    a = _one_matrix(tape, a)
     rest, L = a.conj().T if upper else a, np.zeros_like(a)
     for k in range(len(a)):
         pivot = np.sqrt(rest[0, 0].real)

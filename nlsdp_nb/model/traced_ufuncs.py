@@ -106,6 +106,10 @@ RULES.update({ufunc: partial(_ufunc, ufunc) for ufunc in _SYMBOLIC})
 # %% ../../nbs/model/traced_ufuncs.ipynb #a9320dbf
 _COMPOSED: dict[Any, Callable[..., Any]] = {
     np.positive: lambda a: a.copy(),
+    np.isfinite: lambda a: np.ones(
+        a.shape, dtype=bool
+    ),  # a guard against NaN passes, and the NaN comes out instead
+    **dict.fromkeys((np.isnan, np.isinf), lambda a: np.zeros(a.shape, dtype=bool)),
     np.square: lambda a: a**2,
     np.reciprocal: lambda a: 1 / a,
     np.float_power: np.power,

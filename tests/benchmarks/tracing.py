@@ -1,15 +1,12 @@
 """Time the tracer beside CasADi used by hand, and write docs/benchmarks/tracing.md."""
 
-import platform
 import time
-from pathlib import Path
 
 import casadi as ca
 import numpy as np
+import report
 
 import nlsdp_nb as nl
-
-PAGE = Path(__file__).parents[2] / "docs/benchmarks/tracing.md"
 
 
 def bounded_real_lemma(n, block):
@@ -81,8 +78,7 @@ def milliseconds(call):
 def row(name, route, set_up):
     started = time.process_time()
     size, calls = set_up()
-    figures = [time.process_time() - started, *map(milliseconds, calls)]
-    return f"| {name} | {size:,} | {route} | " + " | ".join(f"{figure:.3g}" for figure in figures) + " |"
+    return [name, f"{size:,}", route, time.process_time() - started, *map(milliseconds, calls)]
 
 
 def main():
@@ -93,21 +89,16 @@ def main():
         rows.append(row(f"H∞ output feedback, {n} states", "CasADi by hand", lambda n=n: by_hand(n)))
     rows.append(row("Banded, with nonlinear equalities", "traced", lambda: traced(banded(20_000))))
     rows.append(row("2,000 nonlinear second-order cones", "traced", lambda: traced(small_cones(2000))))
-    lines = [
+    header = ["Problem", "Variables", "Route", "Set-up (s)", "Values (ms)", "Jacobians (ms)", "Hessian (ms)"]
+    report.write_page(
+        "tracing",
         "# Tracing",
-        "",
-        "What derivatives cost. Set-up runs from the NumPy functions to the first Hessian, and includes checking the trace.",
-        "The other columns are one call each, as a method makes in every iteration. *CasADi by hand* is the same model written",
-        "in CasADi's `MX` symbols and called in the ordinary way.",
-        "",
-        "| Problem | Variables | Route | Set-up (s) | Values (ms) | Jacobians (ms) | Hessian (ms) |",
-        "|---|--:|---|--:|--:|--:|--:|",
-        *rows,
-        "",
-        f"CPU time on one {platform.machine()} core, with Python {platform.python_version()} and CasADi {ca.__version__}.",
-        "Written by `python tests/benchmarks/tracing.py`.",
-    ]
-    PAGE.write_text("\n".join(lines) + "\n", encoding="utf-8")
+        "What derivatives cost, in CPU time on one core. Set-up runs from the NumPy functions to the first Hessian, and\n"
+        "includes checking the trace. The other columns are one call each, as a method makes in every iteration. *CasADi by\n"
+        "hand* is the same model written in CasADi's `MX` symbols and called in the ordinary way.",
+        report.table(header, rows),
+        f"{report.hardware('casadi')} Written by `python tests/benchmarks/tracing.py`.",
+    )
 
 
 if __name__ == "__main__":
