@@ -22,6 +22,10 @@ Direction = Literal["nt", "hkm"]
 class Scaling(ABC):
     """The operator H in the linearised complementarity condition dz = mu s⁻¹ - z - H ds."""
 
+    cone: Any
+    s: Array
+    z: Array
+
     @abstractmethod
     def apply(self, ds: Array) -> Array:
         """H ds."""
@@ -33,6 +37,14 @@ class Scaling(ABC):
     @abstractmethod
     def schur(self, jacobian: Matrix) -> Array:
         """The dense matrix Jᵀ H J."""
+
+    def s_inverse(self) -> Array:
+        """The Jordan inverse of s."""
+        return self.cone.inverse(self.s)
+
+    def max_steps(self, ds: Array, dz: Array, accuracy: float = 0.01) -> tuple[float, float]:
+        """The steps from s and z to the boundary. Unlike `Cone.max_step`, it may only estimate them."""
+        return self.cone.max_step(self.s, ds), self.cone.max_step(self.z, dz)
 
 # %% ../../nbs/cones/base.ipynb #90bd7b94
 class Cone(ABC):

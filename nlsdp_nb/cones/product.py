@@ -24,11 +24,22 @@ class ProductScaling(Scaling):
     def __init__(self, factors: Sequence[Scaling], slices: Sequence[slice]) -> None:
         self.factors, self._parts = factors, list(zip(factors, slices, strict=True))
 
+    def _gather(self, pieces: list[Array]) -> Array:
+        return pieces[0] if len(pieces) == 1 else _join(pieces)
+
     def apply(self, ds: Array) -> Array:
-        return _join(H.apply(ds[rows]) for H, rows in self._parts)
+        return self._gather([H.apply(ds[rows]) for H, rows in self._parts])
+
+    def s_inverse(self) -> Array:
+        return self._gather([H.s_inverse() for H in self.factors])
+
+    def max_steps(self, ds: Array, dz: Array, accuracy: float = 0.01) -> tuple[float, float]:
+        steps = [H.max_steps(ds[rows], dz[rows], accuracy) for H, rows in self._parts]
+        primal, dual = np.min([(np.inf, np.inf), *steps], axis=0)
+        return float(primal), float(dual)
 
     def correction(self, ds: Array, dz: Array) -> Array:
-        return _join(H.correction(ds[rows], dz[rows]) for H, rows in self._parts)
+        return self._gather([H.correction(ds[rows], dz[rows]) for H, rows in self._parts])
 
     def schur(self, jacobian: Matrix) -> Array:
         total = np.zeros((jacobian.shape[1],) * 2)

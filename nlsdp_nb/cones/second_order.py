@@ -5,13 +5,14 @@ r"""The vectors $(t, u)$ with $\|u\| \le t$, many cones at a time."""
 # %% auto #0
 __all__ = ['SecondOrder', 'SecondOrderScaling']
 
-# %% ../../nbs/cones/second_order.ipynb #8d9e97ee
+# %% ../../nbs/cones/second_order.ipynb #344d9c6a
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
 
 from .base import Array, Cone, Direction, Matrix, Scaling
+from .orthant import scale_rows
 
 # %% ../../nbs/cones/second_order.ipynb #7076d481
 class SecondOrder(Cone):
@@ -29,7 +30,9 @@ class SecondOrder(Cone):
         return np.add.reduceat(a, self.heads)
 
     def tail_norms(self, a: Array) -> Array:
-        return np.sqrt(self.sums(np.where(self.reflection < 0, a * a, 0.0)))
+        squares = a * a
+        squares[self.heads] = 0.0
+        return np.sqrt(self.sums(squares))
 
     def determinants(self, a: Array) -> Array:
         head, tail = a[self.heads], self.tail_norms(a)
@@ -63,6 +66,14 @@ class SecondOrder(Cone):
     def inverse(self, a: Array) -> Array:
         return self.reflection * a / self.determinants(a)[self.member]
 
+    def relative_eigenvalues(self, a: Array, b: Array) -> Array:
+        # The hyperbolic rotation that takes a to a multiple of e.
+        size = np.sqrt(self.determinants(a))
+        a, b = a / size[self.member], b / size[self.member]
+        head = self.sums(self.reflection * a * b)
+        tail = self.tail_norms(b - ((head + b[self.heads]) / (1 + a[self.heads]))[self.member] * a)
+        return np.column_stack([head - tail, head + tail]).ravel()
+
     def log_det(self, a: Array) -> float:
         eigenvalues = self.eigenvalues(a)
         return float(np.log(eigenvalues).sum() / 2) if (eigenvalues > 0).all() else -np.inf
@@ -79,28 +90,44 @@ class SecondOrderScaling(Scaling):
         if not ((det_s > 0).all() and (det_z > 0).all()):
             raise np.linalg.LinAlgError("a point is not inside its second-order cone")
         unit_s, unit_z = s / np.sqrt(det_s)[cone.member], z / np.sqrt(det_z)[cone.member]
-        self.cone, self.s, self.det_w = cone, s, np.sqrt(det_z / det_s)
+        self.cone, self.s, self.z, self.det_w = cone, s, z, np.sqrt(det_z / det_s)
         length = np.sqrt(self.det_w / (2 + 2 * cone.sums(unit_s * unit_z)))
         self.w = (unit_z + cone.reflection * unit_s) * length[cone.member]
-        self.diagonal = -self.det_w[cone.member] * cone.reflection
+        tail = cone.tail_norms(self.w)
+        self.axis = self.w / np.where(tail > 0, tail, 1.0)[cone.member]  # (0, u)
+        self.axis[cone.heads] = 0.0
+        self.spread = (self.w[cone.heads] + tail) ** 2 / self.det_w  # the eigenvalues are det(w)·spread^±1
+
+    def _power(self, exponent: float, a: Array) -> Array:
+        cone, middle, spread = self.cone, self.det_w**exponent, self.spread**exponent
+        head, along = a[cone.heads], cone.sums(self.axis * a)
+        high, low = (head + along) * spread / 2, (head - along) / spread / 2
+        result = (a - along[cone.member] * self.axis) + (high - low)[cone.member] * self.axis
+        result[cone.heads] = high + low
+        return middle[cone.member] * result
 
     def apply(self, ds: Array) -> Array:
-        return 2 * self.cone.sums(self.w * ds)[self.cone.member] * self.w + self.diagonal * ds
+        return self._power(1, ds)
+
+    def apply_inverse(self, dz: Array) -> Array:
+        return self._power(-1, dz)
 
     def correction(self, ds: Array, dz: Array) -> Array:
-        cone = self.cone
-        root_det = np.sqrt(self.det_w)[cone.member]
-        root = (self.w + root_det * cone.identity()) / np.sqrt(
-            2 * (self.w[cone.heads][cone.member] + root_det)
-        )
-        v = cone.quadratic(root, self.s)  # where s and z meet in the scaled frame
-        rhs = cone.product(cone.quadratic(root, ds), cone.quadratic(cone.inverse(root), dz))
+        cone, v = self.cone, self._power(0.5, self.s)  # where s and z meet in the scaled frame
+        rhs = cone.product(self._power(0.5, ds), self._power(-0.5, dz))
         head = cone.sums(cone.inverse(v) * rhs)  # solve v ∘ u = rhs
         u = (rhs - head[cone.member] * v) / v[cone.heads][cone.member]
         u[cone.heads] = head
-        return cone.quadratic(root, u)
+        return self._power(0.5, u)
+
+    def between(self, left: Matrix, right: Matrix) -> Matrix:
+        """leftᵀ H right."""
+        cone = self.cone
+        W = sparse.csr_array((self.w, np.arange(cone.size), np.append(cone.heads, cone.size)))
+        projected = W @ right
+        rank_one = (projected if left is right else W @ left).T @ projected
+        return 2 * rank_one - left.T @ scale_rows(self.det_w[cone.member] * cone.reflection, right)
 
     def schur(self, jacobian: Matrix) -> Array:
-        cone, J = self.cone, sparse.csr_array(jacobian)
-        projected = sparse.csr_array((self.w, (cone.member, np.arange(cone.size)))) @ J
-        return (2 * projected.T @ projected + J.T @ (sparse.diags_array(self.diagonal) @ J)).toarray()
+        M = self.between(jacobian, jacobian)
+        return M.toarray() if sparse.issparse(M) else M

@@ -52,6 +52,12 @@ def _largest(a: Array) -> float:
     return float(abs(a).max(initial=0.0))
 
 
+def _largest_curvature(oracle: Oracle) -> float:
+    if hasattr(oracle, "largest_curvature"):  # it knows without forming P
+        return oracle.largest_curvature
+    return _largest(oracle.conic.P.data) if oracle.conic else 0.0
+
+
 def _violations(cone: Product, s: Array) -> Array:
     if cone.log_det(s) > -np.inf:  # a Cholesky factor is much cheaper than eigenvalues
         return np.zeros(len(member_starts(cone)))
@@ -70,9 +76,7 @@ class Judge:
         x0 = oracle.x0
         nearby = x0 + 0.01 * np.maximum(1.0, abs(x0)) * np.random.default_rng(0).uniform(0.5, 1.0, len(x0))
         probes = [oracle.derivatives(x0)] + ([] if oracle.conic else [oracle.derivatives(nearby)])
-        slope = np.fmax.reduce(
-            [_largest(d.gradient) for d in probes] + ([_largest(oracle.conic.P.data)] if oracle.conic else [])
-        )
+        slope = np.fmax.reduce([_largest(d.gradient) for d in probes] + [_largest_curvature(oracle)])
         self.objective_unit = float(self._unit(np.array(slope)))
         self._units = (
             self._unit(np.fmax.reduce([row_maxima(d.equality_jacobian) for d in probes])),
@@ -88,21 +92,26 @@ class Judge:
 
     def primal(self, x: Array, values: Values, derivatives: Derivatives) -> float:
         """The worst relative violation of a constraint."""
+        _, A, G = derivatives
         worst = 0.0
         for violation, value, J, affine, unit, gather in (
-            (abs(values.g), values.g, derivatives.equality_jacobian, self._affine[0], self._units[0], abs),
+            (abs(values.g), values.g, A, self._affine[0], self._units[0], abs),
             (
                 _violations(self.oracle.cone, values.s),
                 values.s,
-                derivatives.cone_jacobian,
+                G,
                 self._affine[1],
                 self._units[1],
                 self._per_member,
             ),
         ):
             if violation.any():
-                size = unit + gather(np.where(affine, value - J @ x, value))
-                worst = max(worst, float(((violation - _ROUNDING * gather(abs(J) @ abs(x))) / size).max()))
+                constant = gather(np.where(affine, value - J @ x, 0.0))
+                measurable = violation - _ROUNDING * gather(abs(J) @ abs(x))
+                worst = max(worst, float((measurable / (unit + constant)).max()))
+                if self.oracle.conic:
+                    whole = np.linalg.norm(violation) if J is A else violation.max()
+                    worst = max(worst, float(whole / 10 / (1 + constant.max())))
         return worst
 
     def residuals(
@@ -116,10 +125,11 @@ class Judge:
         if not (values.finite and np.isfinite(stationarity).all() and np.isfinite(z).all()):
             return dict.fromkeys(("primal", "dual", "gap"), np.inf)
         outside = _largest(_violations(self.oracle.cone, z))
-        dual = max(_largest(stationarity), outside) / (self.objective_unit + _largest(derivatives.gradient))
-        gap = abs(z @ values.s) + abs(y @ values.g)
+        dual, gap = max(_largest(stationarity), outside), abs(z @ values.s) + abs(y @ values.g)
         if self.oracle.conic:
+            dual = max(dual, float(np.linalg.norm(stationarity)) / 10)
             gap = max(gap, abs(z @ values.s + y @ values.g + x @ stationarity))
+        dual /= self.objective_unit + _largest(derivatives.gradient)
         return {
             "primal": self.primal(x, values, derivatives),
             "dual": dual,
