@@ -7,7 +7,7 @@ __all__ = ['primal_potential', 'potential', 'nt_scaling', 'ScaledSystem', 'Direc
            'guaranteed_fall', 'exact_step', 'Step', 'reduce', 'find_interior', 'centre', 'all_steps', 'Ending',
            'follow', 'potential_reduction']
 
-# %% ../../nbs/papers/potential_reduction.ipynb #ad39182a
+# %% ../../nbs/papers/potential_reduction.ipynb #c43485fd
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from ..cones.base import Array
 from ..cones.semidefinite import Semidefinite, symmetric_part
 from ..cones.svec import smat, svec
 from ..linalg.dense import DenseKKT
+from ..linalg.threads import blas_threads
 from ..model.oracle import Point
 from ..model.result import Result, Status
 from ..model.run import Run
@@ -95,7 +96,7 @@ class ScaledSystem:
         Y, dy = self._precondition(R, t)
         residual = R - Y - self.scaled.phi(Y) + self.scaled.adjoint(dy)
         goal, P, previous = 1e-8 * (norm(R) + norm(Y)), 0 * Y, 1.0
-        for _ in range(len(R) * (len(R) + 1) // 2):
+        for _ in range(min(len(R) * (len(R) + 1) // 2, 5000)):
             Z, correction = self._precondition(residual, 0 * t)
             residual, dy = self.diagonal * Z, dy + correction
             if norm(residual) <= goal or not self.scaled.quadratic:
@@ -108,6 +109,8 @@ class ScaledSystem:
         return None
 
     def _solve_directly(self, R: Array, t: Array) -> tuple[Array, Array]:
+        if len(R) > 125:
+            raise LinAlgError("conjugate gradients failed, and system (4.7) is too large to factor")
         if self._direct is None:
             units = map(smat, np.array_split(np.eye(len(svec(R))), len(R)))
             self._direct = _factored(
@@ -357,5 +360,6 @@ def potential_reduction(
             raise ValueError(f"step='short' needs rho ≥ √n = {np.sqrt(n):.6g} (Lemma 3.3), not {rho:g}")
         alpha, run.default_max_iter = alpha or best_alpha(n, rho), 20_000
     start = form.triple(run.start) if run.options.warm_start else None
-    ending = follow(run, form, all_steps(form.sdp, start, rho, alpha), rho)[1]
+    with blas_threads(max(n, len(form.sdp.b))):
+        ending = follow(run, form, all_steps(form.sdp, start, rho, alpha), rho)[1]
     return (ending or Ending(Status.OPTIMAL)).result(run)

@@ -1,0 +1,233 @@
+"""Potential reduction (Nie, Yuan) and the primal and dual Newton methods (Zhadan)."""
+
+from dataclasses import replace
+from functools import cache
+from unittest.mock import create_autospec
+
+import numpy as np
+import pytest
+from numpy.linalg import eigvalsh, norm
+from problems import convex_qsdp, convex_sdp, convex_socp, nonconvex_sdp, standard_sdp
+
+import nlsdp_nb as nl
+from nlsdp_nb.papers.potential_reduction import ScaledSystem, guaranteed_fall
+from nlsdp_nb.papers.qsdp import planted_pair
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+NEWTON = ["primal-newton", "dual-newton"]
+METHODS = ["potential-reduction", *NEWTON]
+SDP, SOLUTION = planted_pair(n=6, m=8, rank=2)
+VALUE = SDP.objective(SOLUTION.X)
+E11, E22, E12 = np.diag([1.0, 0]), np.diag([0, 1.0]), np.array([[0, 0.5], [0.5, 0]])
+
+
+def stated(sdp, **changes):
+    sdp = replace(sdp, **changes)
+    return nl.StandardSDP(sdp.C, list(sdp.A), sdp.b, sdp.quadratic)
+
+
+def phases(result):
+    return [row["phase"] for row in result.history]
+
+
+@cache
+def default_value(family, seed):
+    return nl.solve(family(seed)[0]).fun
+
+
+@pytest.mark.parametrize(
+    ("method", "family"),
+    [("potential-reduction", convex_qsdp), *((m, f) for m in METHODS for f in (standard_sdp, convex_sdp))],
+)
+def test_agrees_with_clarabel_and_the_default_method(method, family):
+    for seed in range(20):
+        problem, value = family(seed)
+        result = nl.solve(problem, method)
+        assert result.success and "local" not in result.message, seed
+        assert result.fun == pytest.approx(value, rel=1e-6, abs=1e-6), seed
+        assert result.fun == pytest.approx(default_value(family, seed), rel=1e-6, abs=1e-6), seed
+        assert phases(result)[-1] == ("newton" if method in NEWTON else "reduce"), seed
+        assert "not polished" not in result.message, seed
+
+
+@pytest.mark.parametrize("options", [{}, {"rho": 60}, {"step": "short"}, {"step": "short", "rho": 12}])
+def test_the_potential_falls_as_guaranteed(options):
+    sdp, solution = planted_pair(n=6, m=8, rank=2, pairs=2)
+    result = nl.solve(stated(sdp), "potential-reduction", **options)
+    potentials = [row["potential"] for row in result.history[phases(result).index("reduce") - 1 :]]
+    assert np.diff(potentials).max() <= -guaranteed_fall(6, options.get("rho", 6**0.5)) < 0
+    assert result.success and norm(result.x - solution.X) < 1e-3
+    assert norm(sdp.slack(result.x, result.duals[0]) - result.duals[1]) < 1e-10
+
+
+def test_order_100_never_forms_the_large_system(monkeypatch):
+    monkeypatch.delattr(ScaledSystem, "_solve_directly")
+    sdp, solution = planted_pair(n=100, m=30, rank=5, pairs=1, seed=1)
+    result = nl.solve(stated(sdp), "potential-reduction", rho=1000)
+    assert result.success and result.nit < 40
+    assert result.fun == pytest.approx(sdp.objective(solution.X), rel=1e-6)
+
+
+def test_a_singular_quadratic_term_falls_back_on_the_direct_solve(monkeypatch):
+    direct = create_autospec(ScaledSystem._solve_directly, side_effect=ScaledSystem._solve_directly)
+    monkeypatch.setattr(ScaledSystem, "_solve_directly", direct)
+    sdp, solution = planted_pair(n=8, m=6, rank=5)
+    H, W = (B @ B.T for B in np.random.default_rng(0).normal(size=(2, 8, 2)))
+    sdp = replace(sdp, quadratic=[(H, W), (0 * H, W)])
+    sdp = replace(sdp, C=sdp.C - sdp.phi(solution.X))
+    result = nl.solve(stated(sdp), "potential-reduction")
+    assert direct.called
+    assert result.success and result.fun == pytest.approx(sdp.objective(solution.X), rel=1e-6)
+
+
+@pytest.mark.parametrize("method", NEWTON)
+@pytest.mark.parametrize("tol", [1e-5, 1e-7])
+def test_polishes_past_the_tolerance(method, tol):
+    for seed in range(10):
+        sdp, solution = planted_pair(n=7, m=12, rank=3, seed=seed)
+        coarse = nl.solve(stated(sdp), tol=tol)
+        result = nl.solve(stated(sdp), method, warm_start=coarse)
+        assert result.success and set(phases(result)[1:]) == {"newton"} and result.nit <= 7
+        assert norm(result.x - solution.X) < 1e-12 < norm(coarse.x - solution.X)
+        assert norm(result.duals[0] - solution.y) < 1e-12
+
+
+@pytest.mark.parametrize("method", NEWTON)
+def test_a_root_that_is_not_semidefinite_is_reported(method):
+    C = np.diag([1.0, 2.0, 4.0])
+    largest = nl.solve(nl.StandardSDP(8.01 * np.eye(3) - C, [np.eye(3)], [1]), tol=1e-4)
+    result = nl.solve(nl.StandardSDP(C, [np.eye(3)], [1]), method, warm_start=largest)
+    assert result.status == "inaccurate"
+    assert "not semidefinite: V has the eigenvalue -3" in result.message
+
+
+def test_warm_starts_of_potential_reduction():
+    whole = nl.solve(stated(SDP), "potential-reduction")
+    part = nl.solve(stated(SDP), "potential-reduction", max_iter=whole.nit - 5)
+    rest = nl.solve(stated(SDP), "potential-reduction", warm_start=part)
+    assert part.status == "iteration_limit" and rest.success and phases(rest) == ["reduce"] * 6
+    assert nl.solve(stated(SDP), "potential-reduction", warm_start=whole).nit == 0
+    nearby = nl.solve(stated(SDP, b=SDP.b + 1e-4), "potential-reduction", warm_start=whole)
+    assert nearby.success and nearby.nit < whole.nit
+
+
+@pytest.mark.parametrize("method", METHODS)
+class TestEachMethod:
+    @pytest.mark.parametrize("factor", [1e-6, 1e6])
+    def test_units_and_dependent_constraints(self, method, factor):
+        A, b = [*SDP.A, factor * SDP.A[0], 0 * SDP.C], [*SDP.b, factor * SDP.b[0], 0]
+        result = nl.solve(stated(SDP, C=factor * SDP.C, A=A, b=b), method)
+        assert result.success and result.fun == pytest.approx(factor * VALUE, rel=1e-6)
+        assert norm(result.x - SOLUTION.X) < 1e-3
+
+    def test_small_and_awkward_problems(self, method):
+        for problem, value in (
+            (nl.StandardSDP(np.eye(3), [], []), 0),
+            (nl.StandardSDP([[2.0]], [[[1.0]]], [3]), 6),
+            (nl.StandardSDP(-np.eye(2), [E11, np.eye(2)], [0, 1]), -1),  # no interior
+            (stated(SDP, C=0 * SDP.C), 0),
+            (nl.ConicProblem([1, 1, 0], np.eye(2, 3), [-1, -2], [("nonneg", 2)], constant=1), 4),
+            (nl.ConicProblem([1], [[0], [1], [1], [0]], [1, 0, 0, 4], [("psd", 2)], maximize=True), 2),
+        ):
+            result = nl.solve(problem, method)
+            assert result.success and result.fun == pytest.approx(value, abs=1e-6)
+
+    def test_an_affine_problem_in_plain_numpy(self, method):
+        constraints = [nl.PSD(lambda v: v["X"]), nl.Zero(lambda v: np.trace(v["X"]) - 1)]
+        result = nl.minimize(
+            lambda v: np.sum(SDP.C * v["X"]), {"X": nl.Symmetric(np.eye(6))}, constraints, method=method
+        )
+        assert result.success and result.fun == pytest.approx(eigvalsh(SDP.C)[0], abs=1e-6)
+
+    @pytest.mark.parametrize(
+        ("extra", "value"), [(np.eye(6), -1), (np.eye(6), 0.1), (SDP.A[0], SDP.b[0] + 1)]
+    )
+    def test_infeasible(self, method, extra, value):
+        A, b = np.array([*SDP.A, extra]), np.append(SDP.b, value)
+        result = nl.solve(stated(SDP, A=A, b=b), method)
+        y = result.certificate[0]
+        assert result.status == "infeasible" and b @ y == pytest.approx(1)
+        assert eigvalsh(np.tensordot(y, A, 1))[-1] < 1e-8
+
+    def test_unbounded(self, method):
+        result = nl.solve(stated(SDP, C=-np.eye(6), A=SDP.A[:3], b=SDP.b[:3]), method)
+        ray = result.certificate
+        assert result.status == "unbounded" and ray.trace() == pytest.approx(1)
+        assert eigvalsh(ray)[0] > -1e-8 and norm(SDP.apply(ray)[:3]) < 1e-7
+        assert eigvalsh(result.x)[0] >= 0 and norm((SDP.apply(result.x) - SDP.b)[:3]) < 1e-6
+
+    def test_no_solution_in_the_dual_form(self, method):
+        for c, matrix, offset, blocks, status in (
+            ([1], [[1], [-1]], [-2, 1], [("nonneg", 2)], "infeasible"),
+            ([1], [[1], [1], [1]], [0, -1, -2], [("nonneg", 1), ("zero", 2)], "infeasible"),
+            ([0, 1], [[1, 0], [-1, 0]], [-2, 1], [("nonneg", 2)], "infeasible"),  # with a ray of descent
+            ([0, 1], [[1, 0]], [0], [("nonneg", 1)], "unbounded"),
+            ([-1], [[1], [0], [0], [1]], [0, 1, 1, 0], [("psd", 2)], "unbounded"),
+        ):
+            result = nl.solve(nl.ConicProblem(c, matrix, offset, blocks), method)
+            assert result.status == status
+            if status == "unbounded":
+                assert np.dot(c, result.certificate) < 0
+            else:
+                z = np.concatenate(result.certificate)
+                assert np.dot(offset, z) < -0.99 and norm(z @ np.array(matrix)) < 1e-7
+
+    def test_no_claim_without_proof(self, method):
+        assert (
+            nl.solve(nl.StandardSDP(-E22, [E11], [-1]), method).status == "infeasible"
+        )  # and so is its dual
+        assert nl.solve(nl.StandardSDP(2 * E12, [E11], [0]), method).status in ("inaccurate", "optimal")
+        assert nl.solve(nl.StandardSDP(E22, [E11, E12], [0, 1]), method).status in (
+            "inaccurate",
+            "infeasible",
+        )
+
+    def test_limits(self, method):
+        def interrupt(iterate):
+            if iterate.iteration == 3:
+                raise KeyboardInterrupt
+
+        coarse = nl.solve(stated(SDP), "potential-reduction", tol=1e-3)
+        for options, status, nit in (
+            ({"max_iter": 2}, "iteration_limit", 2),
+            ({"max_iter": 0, "warm_start": coarse}, "iteration_limit", 0),
+            ({"time_limit": 0}, "time_limit", 0),
+            ({"callback": lambda iterate: iterate.iteration == 4}, "interrupted", 4),
+            ({"callback": interrupt}, "interrupted", 3),
+        ):
+            result = nl.solve(stated(SDP), method, **options)
+            assert (result.status, result.nit) == (status, nit)
+
+    def test_refuses_other_problems(self, method):
+        concave = stated(SDP, quadratic=[(-np.eye(6), np.eye(6))])
+        for problem in (convex_socp(0)[0], nonconvex_sdp(0).problem, concave):
+            with pytest.raises(ValueError, match="use method='auto'"):
+                nl.solve(problem, method)
+        if method in NEWTON:
+            with pytest.raises(ValueError, match="use method='potential-reduction'"):
+                nl.solve(convex_qsdp(0)[0], method)
+
+    @pytest.mark.data
+    def test_sdplib(self, method, data_dir):
+        for name, value in (("control1", 17.784627), ("truss1", -8.9999963)):
+            result = nl.solve(nl.read(data_dir / "sdplib" / f"{name}.dat-s"), method)
+            assert result.success and result.fun == pytest.approx(value, rel=1e-6)
+        for name, status in (("infp1", "infeasible"), ("infd1", "unbounded")):
+            assert nl.solve(nl.read(data_dir / "sdplib" / f"{name}.dat-s"), method).status == status
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        *(("potential-reduction", {"rho": bad}) for bad in (0, -1, np.nan, np.inf, "big")),
+        ("potential-reduction", {"step": "long"}),
+        ("potential-reduction", {"alpha": 0.2}),
+        ("potential-reduction", {"alpha": 1, "step": "short"}),
+        ("potential-reduction", {"rho": 1, "step": "short"}),
+        *((method, {"tau": 0}) for method in NEWTON),
+    ],
+)
+def test_bad_options_are_named(method, options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        nl.solve(stated(SDP), method, **options)
