@@ -4,6 +4,7 @@ import math
 import warnings
 from functools import partial
 
+import casadi
 import numpy as np
 import pytest
 import scipy.linalg
@@ -87,6 +88,8 @@ TRACEABLE = [
     changes_its_argument,
     complex_buffer,
     assembled,
+    lambda x, M, t: x + np.sum(M**2),
+    lambda x, M, t: np.linalg.inv(np.diag(x)),
     lambda x, M, t: np.convolve(x, M.ravel()) + np.average(x, weights=x) + math.fsum(x) * np.linalg.trace(M),
     lambda x, M, t: scipy.linalg.solve_triangular(M, x) + np.linalg.vector_norm(M) + np.linalg.matrix_norm(M),
     Model().matrix,
@@ -182,6 +185,51 @@ def test_traced_derivatives_match_differences_of_the_function(function):
     y, z = np.cos(np.arange(len(J))), np.zeros(0)
     slopes = central_differences(lambda p: oracle.derivatives(p).lagrangian_gradient(y, z), x)
     assert_close(oracle.hessian(x, y, z).toarray(), slopes, 1e-6)
+
+
+STEPS = [
+    lambda a, b: a + b,
+    lambda a, b: a * b,
+    lambda a, b: a @ b,
+    lambda a, b: a - b[1, 2],
+    lambda a, b: a * b[0, 0] + np.trace(b),
+    lambda a, b: a / (2 + b**2).sum(0),
+    lambda a, b: np.triu(a) + np.diag(b[0]),
+    lambda a, b: np.diag(np.diag(a)) @ np.tril(b).T,
+    lambda a, b: np.sin(a[[2, 0, 0]]),
+    lambda a, b: np.full((3, 3), np.linalg.norm(a + 1)),
+    lambda a, b: S @ a,
+    lambda a, b: np.linalg.solve(np.eye(3) + np.triu(a) @ np.triu(a).T, b),
+    lambda a, b: np.linalg.inv(np.diag(1 + a[0] ** 2)),
+    lambda a, b: np.kron(a[:1], b[:, 1:2]),
+    lambda a, b: np.where(A > 0, a, b[0, 0]),
+    lambda a, b: np.linalg.slogdet(np.eye(6) + np.kron(np.eye(2), a @ a.T))[1] * b,
+]
+
+
+def random_function(seed):
+    choices = np.random.default_rng(seed).integers(1000, size=(6, 3))
+
+    def function(x, M, t):
+        pool = [np.eye(3), np.ones((3, 3)), A, np.diag(x), t * np.ones((3, 3)), M / 4]
+        for step, a, b in choices:
+            pool.append(STEPS[step % len(STEPS)](pool[-1 - a % 3], pool[b % len(pool)]))
+        # Few rows are differentiated in reverse, and many forwards.
+        return t * pool[-1][seed % 3] + t if seed % 2 else np.ravel(pool[-3:])
+
+    return function
+
+
+@pytest.mark.parametrize("seed", range(32))
+def test_random_compositions(seed):
+    test_traced_derivatives_match_differences_of_the_function(random_function(seed))
+
+
+def test_a_wrong_derivative_from_casadi_is_not_used(monkeypatch):
+    jacobian = casadi.jacobian
+    monkeypatch.setattr(casadi, "jacobian", lambda *args: 2 * jacobian(*args))
+    oracle = nl.Problem(lambda x: x @ x, [1.0, 2.0]).oracle()
+    assert not oracle.exact and np.allclose(oracle.derivatives(oracle.x0).gradient, [2, 4])
 
 
 def swallows_the_refusal(x, M, t):

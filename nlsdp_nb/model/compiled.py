@@ -144,6 +144,16 @@ class Compiled:
         constants, evaluators, _ = self._first_order
         return np.concatenate([constants, *(evaluator(x) for evaluator in evaluators)])
 
+    def doubtful_rows(self, x: Array) -> Array:
+        """A mask of the rows whose sparse Jacobian disagrees with a plain forward derivative along one direction."""
+        direction = np.random.default_rng(0).uniform(1, 2, self._n)
+        J = self.jacobian_pattern(np.arange(len(self._ids))).filled(self.jacobian_entries(x))
+        with CASADI_LOCK:
+            symbol, output = self.tape.symbol, self.tape.column(np.unique(self._ids))
+            slopes = Evaluator([symbol], ca.densify(ca.jtimes(output, symbol, ca.MX(ca.DM(direction)))))(x)
+        size = abs(J) @ direction
+        return abs(J @ direction - slopes[self._repeat]) > 1e-6 * size + 1e-10 * np.fmax.reduce(size)
+
     @cached_property
     def _second_order(self) -> tuple[Array, Array, Evaluator, Pattern]:
         """The curved rows, the distinct entry that each one is, and the Hessian of a weighted sum of those."""

@@ -136,7 +136,7 @@ class _Float(type):
 class Rebinder:
     """Copies functions for one tape.
 
-    A `deep` one also looks into the user's objects and modules, and lets constant arrays accept assignment. That is
+    A `deep` one also looks into the user's containers, objects and modules, and lets constant arrays accept assignment. That is
     slower and changes more, so it comes second.
     """
 
@@ -152,6 +152,10 @@ class Rebinder:
             return MethodType(self(value.__func__), self(value.__self__))
         if type(value) is partial:
             return partial(self(value.func), *value.args, **value.keywords)
+        if self._deep and type(value) in (list, tuple):
+            return type(value)(map(self, value))
+        if self._deep and type(value) is dict:
+            return {key: self(entry) for key, entry in value.items()}
         if _package(value) in ("numpy", "scipy", "math") and isinstance(value, ModuleType):
             return _View(value, self)
         if _package(value) in ("numpy", "scipy") or _package(value) in sys.stdlib_module_names:

@@ -103,12 +103,13 @@ def elementwise(tape: Tape, ufunc: Any, symbolic: Any, *operands: Array) -> Arra
         result[folded] = tape.constant(ufunc(*(tape.constants[a[folded]] for a in flat)))
         pending &= ~folded
     if pending.any():
-        # CasADi broadcasts a scalar by itself, and simplifies x**2 only then.
+        # Only constants are left to CasADi's broadcasting. In 3.8, the reverse derivative of x[:3] + x[5] is wrong.
         flat = [a[pending] for a in flat]
-        single = [(a == a[0]).all() for a in flat]
-        vector = symbolic(*(tape.column(a[:1] if one else a) for a, one in zip(flat, single, strict=True)))
-        degree = _degree(ufunc, [d[pending] for d in degrees], tape.constants[flat[-1]])
-        result[pending] = tape.record(vector, degree[:1] if all(single) else degree)
+        values = [tape.constants[a] for a in flat]
+        uniform = [v[0] != 0 and (v == v[0]).all() for v in values]
+        vector = symbolic(*(tape.column(a[:1] if one else a) for a, one in zip(flat, uniform, strict=True)))
+        degree = _degree(ufunc, [d[pending] for d in degrees], values[-1])
+        result[pending] = tape.record(vector, degree)
     return result.reshape(shape)
 
 # %% ../../nbs/model/tape.ipynb #ad2e9713
@@ -155,6 +156,10 @@ def transposed(tape: Tape, ids: Any) -> Any:
             ids[ids != 0],
         )
     pattern = ca.Sparsity(ids.shape[1], ids.shape[0], starts.tolist(), columns.tolist())
+    if not tape.degrees[entries].any():
+        return (
+            ca.MX(ca.DM(pattern, tape.constants[entries].tolist())) if len(entries) else ca.MX(*pattern.shape)
+        )
     return ca.sparsity_cast(tape.column(entries), pattern)
 
 

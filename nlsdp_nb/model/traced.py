@@ -145,10 +145,13 @@ class Traced(NDArrayOperatorsMixin):
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         """An array of traced scalars: that is how np.array([[x[0], 1], [1, x[1]]]) works."""
-        if (value := self.known()) is not None:
+        # SciPy's sparse products hand over to ours only if this comes back as one opaque object.
+        caller = sys._getframe(1)
+        opaque = (
+            caller.f_globals.get("__name__", "").startswith("scipy.sparse") and "mul" in caller.f_code.co_name
+        )
+        if not opaque and (value := self.known()) is not None:
             return value
-        # SciPy's sparse operators hand over to ours only if this comes back as one opaque object.
-        opaque = sys._getframe(1).f_globals.get("__name__", "").startswith("scipy.sparse")
         objects = np.empty(1 if opaque else self.size, dtype=object)
         for k, entry in enumerate([self] if opaque else self.ravel()):
             objects[k] = entry

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/model/traced_linalg.ipynb #68dbd2fa
+# %% ../../nbs/model/traced_linalg.ipynb #aa043162
 from functools import reduce
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from .tape import Tape, record_transposed, transposed
+from .tape import Tape, record_transposed
 from .traced import RULES, Traced, lift, rule
 from .traced_arrays import reduced
 from .traced_ufuncs import join, root, squared_magnitude
@@ -31,9 +31,14 @@ def _norm(tape: Tape, a: Any, ord: Any = None, axis: Any = None, keepdims: bool 
         return abs(a).max(axis, keepdims=keepdims)
     return (abs(a) ** ord).sum(axis, keepdims=keepdims) ** (1 / ord)
 
-# %% ../../nbs/model/traced_linalg.ipynb #1db1c31d
+# %% ../../nbs/model/traced_linalg.ipynb #31cb602d
 _QR = ("qr", {"eps": 0.0})
 _Slogdet = type(np.linalg.slogdet(np.eye(1)))
+
+
+def _dense(a: Any) -> Any:
+    """A dense CasADi matrix. With a sparse one, CasADi 3.8 can lose the derivative of a solution."""
+    return ca.reshape(a.tape.column(a.T.indices.ravel()), *a.shape)
 
 
 def _real_form(a: Any) -> Any:
@@ -53,9 +58,9 @@ def _solve(tape: Tape, a: Any, b: Any) -> Any:
     if a.is_complex or b.is_complex:
         x = _solve(tape, _real_form(a), np.concatenate([b.real, b.imag]))
         return join(x[: len(a)], x[len(a) :])
-    A, B = (transposed(tape, m.indices) for m in (a.T, b.reshape(len(b), -1).T))
+    A, B = _dense(a), _dense(b.reshape(len(b), -1))
     tape.expandable = False
-    return Traced(tape, record_transposed(tape, ca.solve(A, ca.densify(B), *_QR), np.inf)).T.reshape(b.shape)
+    return Traced(tape, record_transposed(tape, ca.solve(A, B, *_QR), np.inf)).T.reshape(b.shape)
 
 
 @rule(np.linalg.inv)
@@ -83,7 +88,7 @@ def _det(tape: Tape, a: Any) -> Any:
     a = _one_matrix(tape, a)
     if len(a) > 4:
         tape.expandable = False
-        return Traced(tape, record_transposed(tape, ca.det(transposed(tape, a.indices), *_QR), np.inf))[0, 0]
+        return Traced(tape, record_transposed(tape, ca.det(_dense(a), *_QR), np.inf))[0, 0]
     if len(a) == 1:
         return a[0, 0]
     return sum((-1) ** k * a[0, k] * _det(tape, np.delete(a[1:], k, 1)) for k in range(len(a)))

@@ -66,10 +66,12 @@ class Trace:
                     ids[self.rows(k)] = rows
             self.compiled = Compiled(tape, ids.copy())
             traced = np.array([self.compiled.values(point) for point in points])
+            doubtful = self.compiled.doubtful_rows(points[1])
             wrong = [
                 k
                 for k, f in enumerate(functions)
-                if k not in self.failures and not _agree(traced[:, self.rows(k)], f.samples)
+                if k not in self.failures
+                and (doubtful[self.rows(k)].any() or not _agree(traced[:, self.rows(k)], f.samples))
             ]
             for k in wrong:
                 self.failures[k], ids[self.rows(k)] = "its trace disagrees with it", 0
