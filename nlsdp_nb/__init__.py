@@ -11,7 +11,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "minimize": "solver.dispatch",
     "solve": "interop.entry",
-    "multistart": "solver.multistart",
+    "multistart": "interop.entry",
     "Problem": "model.problem",
     "PSD": "model.constraints",
     "NSD": "model.constraints",
