@@ -325,9 +325,16 @@ def test_bad_standard_form_is_named(arguments, words):
 def test_damped_bfgs_meets_the_secant_equation_or_stays_definite():
     B, step = A @ A.T + np.eye(3), rng.normal(size=3)
     assert np.allclose(damped_bfgs(B, step, 2 * B @ step) @ step, 2 * B @ step)
-    damped = damped_bfgs(B, step, -step)
+    damped = damped_bfgs(B, step, -B @ step)
     assert np.linalg.eigvalsh(damped)[0] > 0 and step @ damped @ step == pytest.approx(0.2 * step @ B @ step)
     assert damped_bfgs(B, 0 * step, step) is B
+
+
+def test_damped_bfgs_does_not_inflate_under_negative_curvature():
+    B, saddle = np.eye(2), np.array([[0.0, 1.0], [1.0, 0.0]])
+    for step in np.array([1.0, -1.0]) + 0.3 * np.random.default_rng(0).normal(size=(60, 2)).clip(-2, 2):
+        B = damped_bfgs(B, step, saddle @ step)
+    assert np.trace(B) <= 2
 
 
 @pytest.mark.parametrize("wrap", [opaque, lambda f: f])

@@ -18,10 +18,10 @@ def damped_bfgs(B: Array, step: Array, change: Array) -> Array:
     expected, observed = step @ predicted, step @ change
     if not (0 < expected < np.inf and np.isfinite(change).all()):
         return B
-    if observed < 0.2 * expected:
-        blend = 0.8 * expected / (expected - observed)
-        change, observed = blend * change + (1 - blend) * predicted, 0.2 * expected
-    return B - np.outer(predicted, predicted / expected) + np.outer(change, change / observed)
+    blend = 1.0 if observed >= 0.2 * expected else 0.8 * expected / (expected - observed)
+    change = blend * change + (1 - blend) * predicted
+    update = np.outer(change, change / (step @ change)) - np.outer(predicted, predicted / expected)
+    return B if observed < 0 < np.trace(update) else B + update
 
 # %% ../../nbs/model/curvature.ipynb #8db0741a
 class Curvature:
