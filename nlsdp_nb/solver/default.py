@@ -5,12 +5,15 @@
 # %% auto #0
 __all__ = ['default_method']
 
-# %% ../../nbs/solver/default.ipynb #60b20297
+# %% ../../nbs/solver/default.ipynb #e8652c91
 from ..model.result import Result
 from ..model.run import Run
+from .convex import is_convex, predictor_corrector
 from .nonconvex import trust_region_barrier
 
 # %% ../../nbs/solver/default.ipynb #ce892290
 def default_method(run: Run) -> Result:
     """Solve by the method that fits the problem."""
+    if run.oracle.conic and is_convex(run.oracle.conic):
+        return predictor_corrector(run)
     return trust_region_barrier(run)
