@@ -5,7 +5,7 @@ r"""What [the shifted barrier](shifted_barrier.ipynb) and [the second-order-cone
 # %% auto #0
 __all__ = ['SMALLEST_MU', 'Parameters', 'Step', 'Hessian', 'Rescaled', 'follow']
 
-# %% ../../nbs/papers/path_following.ipynb #b30edd92
+# %% ../../nbs/papers/path_following.ipynb #dbe63070
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from scipy import sparse
 
 from ..cones.base import Array
 from ..linalg.dense import to_dense
+from ..linalg.threads import blas_threads
 from ..model.curvature import Curvature
 from ..model.oracle import Derivatives, Oracle, Point, Values
 from ..model.residuals import member_starts, row_maxima
@@ -183,7 +184,7 @@ def follow(
             f"method {run.method!r} would factor a dense matrix of order {order}: use method='auto'"
         )
     run.convex = _is_convex(run.oracle)
-    with np.errstate(all="ignore"):  # a trial point may overflow, and is then rejected
+    with blas_threads(order), np.errstate(all="ignore"):  # a trial point may overflow, and is then rejected
         start = interior_start(run)
         if isinstance(start, Result):
             return start

@@ -25,17 +25,19 @@ from ..model.run import Run
 
 # %% ../../nbs/papers/start.ipynb #6cb76360
 class _Shifted:
-    """φ as a function of u = (x, t). `margin` is how far inside, in each constraint's units, is far enough."""
+    """φ as a function of u = (x, t). It aims as far inside as x0 is outside, from `margin` up to 1."""
 
     def __init__(self, oracle: Oracle, x0: Array, margin: float) -> None:
-        self.oracle, self.cone, self.margin, starts = oracle, oracle.cone, margin, member_starts(oracle.cone)
+        self.oracle, self.cone, starts = oracle, oracle.cone, member_starts(oracle.cone)
         slopes = np.maximum.reduceat(row_maxima(oracle.derivatives(x0).cone_jacobian), starts)
         units = np.where((slopes > 0) & np.isfinite(slopes), slopes, 1.0)
         least = least_eigenvalues(self.cone, oracle.values(x0).s) / units
         self.d = self.cone.identity() * np.repeat(
             units * (least < 1e-6 * margin), np.diff([*starts, self.cone.size])
         )
-        self.start = np.append(x0, margin - 2 * min(least.min(), 0.0))
+        violation = max(-least.min(), 0.0)
+        self.margin = max(margin, min(violation, 1.0))
+        self.start = np.append(x0, self.margin + 2 * violation)
         self.anchor = np.append(0.01 / np.maximum(abs(x0), 1.0) ** 2, 0.0)
 
     def __call__(self, u: Array, mu: float) -> float:
@@ -113,7 +115,7 @@ def interior_start(run: Run) -> Point | Result:
     """A point near `run.start` with s(x) and z strictly inside the cone, or else the run's final `Result`.
 
     The points on the way are recorded, with phase="start"; the one returned is left for the caller to record.
-    A warm start moves as little as it can. Without one, y = 0 and z is the identity.
+    A warm start that is nearly inside hardly moves. Without one, y = 0 and z is the identity.
     """
     oracle, cone, (x, y, z) = run.oracle, run.oracle.cone, run.start
     margin = 1e-7 if run.warm else 1.0
