@@ -23,7 +23,7 @@ STANDARD = [
     getattr(suite, name)
     for suite in SUITES
     for name in vars(suite)
-    if name.startswith("test") and "_mi_" not in name
+    if name.startswith("test") and "_mi_" not in name and name != "test_lp_7"
 ]
 STANDARD += [
     getattr(standard.StandardTestInfeasibleProblems, f"test_{name}")
@@ -34,6 +34,12 @@ STANDARD += [
 @pytest.mark.parametrize("test", STANDARD, ids=lambda test: test.__name__)
 def test_cvxpys_standard_tests(test):
     test(solver=nl.CvxpySolver())
+
+
+def test_cvxpys_ill_posed_lp():
+    helper = standard.lp_7()  # its own test runs only where a multiprecision SDPA is installed
+    helper.solve(nl.CvxpySolver())
+    helper.verify_objective(places=4)
 
 
 def test_statuses_statistics_and_options():
@@ -60,7 +66,7 @@ def test_statuses_statistics_and_options():
 def convex_problems():
     x, t = cp.Variable(3), cp.Variable(3)
     X, S, H = cp.Variable((3, 3)), cp.Variable((3, 3), symmetric=True), cp.Variable((3, 3), hermitian=True)
-    z, weight = cp.Variable(3, complex=True), cp.Parameter(value=2.0)
+    z, weight = cp.Variable(3, complex=True), cp.Parameter(nonneg=True, value=2.0)
     near = cp.sum_squares(X - A)
     yield cp.Maximize(3 - cp.sum_squares(x - A[0])), [x[0] == 2 * x[1] + 1, x[2] >= 1, cp.NonNeg(5 - x)]
     yield cp.Minimize(cp.quad_form(x, Q) + weight * cp.norm1(x - 1)), [cp.Zero(cp.sum(x) - 1)]
@@ -70,7 +76,10 @@ def convex_problems():
     yield cp.Minimize(cp.sum_squares(H - Z)), [H >> 0, H[0, 1] == 1 + 2j]
     yield cp.Minimize(cp.norm(z - Z[0]) + cp.sum_squares(z)), [cp.abs(z) <= 0.3, cp.sum(z) == 0.1 - 0.2j]
     yield cp.Minimize(near + cp.sigma_max(X) + cp.normNuc(X[:2] - B[:2])), []
-    yield cp.Minimize(near + cp.sum_largest(X, 2) + cp.sum(cp.huber(X, 0.3))), [cp.max(X, axis=0) <= 0.2]
+    yield (
+        cp.Minimize(near + cp.sum_largest(X[1:], 2) + cp.sum(cp.huber(X, 0.3))),
+        [cp.max(X, axis=0) <= np.array([0.1, -0.1, 0.2])],
+    )
     yield (
         cp.Minimize(near + cp.sum(cp.norm(X, axis=1)) + cp.norm_inf(X[0])),
         [cp.min(cp.minimum(X, 2 * X)) >= -1],
@@ -85,7 +94,7 @@ def convex_problems():
 
 def solved_by_clarabel(objective, constraints):
     problem = cp.Problem(objective, constraints)
-    problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10)
+    problem.solve(solver=cp.CLARABEL)
     answer = problem.value, [v.value for v in problem.variables()], [c.dual_value for c in constraints]
     for variable in [*problem.variables(), *(dual for c in constraints for dual in c.dual_variables)]:
         variable.save_value(None)
@@ -96,7 +105,6 @@ def flat(parts):
     return np.concatenate([np.zeros(0), *(flat(p) if isinstance(p, list) else np.ravel(p) for p in parts)])
 
 
-@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("translated", [False, True])
 @pytest.mark.parametrize(("objective", "constraints"), list(convex_problems()))
 def test_values_and_duals_match_clarabel(objective, constraints, translated):

@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['solve_cvxpy']
 
-# %% ../../nbs/interop/cvxpy_problem.ipynb #703b2e2e
+# %% ../../nbs/interop/cvxpy_problem.ipynb #a1dbc6fa
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -59,7 +60,7 @@ def solve_cvxpy(problem: Any, solver: Callable[..., Result] = solve, **options: 
     _require_supported(problem)
     if reduced := _reduced(problem):
         data, chain, inverse_data = reduced
-        form = conic_problem(data, data["offset"], isinstance(problem.objective, cp.Maximize))
+        form = conic_problem(data, isinstance(problem.objective, cp.Maximize))
         result = solver(form, **_fitted(options, form))
         proved = result.status in (Status.INFEASIBLE, Status.UNBOUNDED)
         solution = chain.invert(result if proved else replace(result, status=Status.OPTIMAL), inverse_data)
@@ -73,7 +74,8 @@ def solve_cvxpy(problem: Any, solver: Callable[..., Result] = solve, **options: 
             solution = Solution(
                 cp.OPTIMAL, result.fun, translation.values(result.x), translation.duals(result.duals), {}
             )
-    problem.unpack(solution)
+    with warnings.catch_warnings(action="ignore"):  # CVXPY scolds itself for reading a sparse variable
+        problem.unpack(solution)
     solution.status = problem._status = cvxpy_status(result)
     # The certificate is in the reduced problem's terms. One of infeasibility has gone into CVXPY's duals.
     result = replace(

@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['cvxpy_status', 'statistics', 'conic_problem', 'CvxpySolver']
 
-# %% ../../nbs/interop/cvxpy_solver.ipynb #d4db9c4a
+# %% ../../nbs/interop/cvxpy_solver.ipynb #d20d5e7a
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ..cones.base import Array
 from ..extras import require
 from ..model.conic import ConicProblem
 from ..model.result import Result, Status
@@ -19,11 +20,12 @@ from ..solver.dispatch import solve
 # %% ../../nbs/interop/cvxpy_solver.ipynb #5ce8faa4
 require("cvxpy")
 
-# %% ../../nbs/interop/cvxpy_solver.ipynb #15dfffae
+# %% ../../nbs/interop/cvxpy_solver.ipynb #d13fb08b
 import cvxpy as cp
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
+from cvxpy.utilities.psd_utils import TriangleKind
 
 # %% ../../nbs/interop/cvxpy_solver.ipynb #542f8b68
 def cvxpy_status(result: Result) -> str:
@@ -47,32 +49,52 @@ def statistics(result: Result) -> dict[str, Any]:
         cp.settings.EXTRA_STATS: result,
     }
 
-# %% ../../nbs/interop/cvxpy_solver.ipynb #62f2e224
-def conic_problem(data: dict[str, Any], constant: float = 0.0, maximize: bool = False) -> ConicProblem:
-    """CVXPY's problem data, which always minimises. Of a matrix in a PSD constraint, the symmetric part counts."""
-    dims, A, b, sign = data["dims"], sparse.csr_array(data["A"]), data["b"], -1.0 if maximize else 1.0
-    blocks = [
-        ("zero", dims.zero),
-        ("nonneg", dims.nonneg),
-        *(("soc", m) for m in dims.soc),
-        *(("psd", p) for p in dims.psd),
-    ]
-    mirror, start = np.arange(len(b)), dims.zero + dims.nonneg + sum(dims.soc)
+# %% ../../nbs/interop/cvxpy_solver.ipynb #24821ea2
+def _unfolding(dims: Any) -> sparse.csr_array:
+    parts = [sparse.eye_array(dims.zero + dims.nonneg + sum(dims.soc))]
     for order in dims.psd:
-        mirror[start : start + order**2] = start + np.arange(order**2).reshape(order, order).T.ravel()
-        start += order**2
-    # An inequality against infinity always holds: it becomes 0 ≤ 1.
-    idle = np.isposinf(b) & (dims.zero <= np.arange(len(b))) & (np.arange(len(b)) < dims.zero + dims.nonneg)
-    A, b = sparse.diags_array(1.0 - idle) @ A, np.where(idle, 1.0, b)
-    quadratic = sign * data["P"] if "P" in data else None
-    matrix, offset = -(A + A[mirror]) / 2, (b + b[mirror]) / 2
+        i, j = np.tril_indices(order)
+        places = np.r_[i * order + j, j * order + i], np.tile(np.arange(len(i)), 2)
+        parts.append(sparse.coo_array((np.tile(np.where(i == j, 0.5, 0.5**0.5), 2), places)))
+    return sparse.block_diag(parts, format="csr")
+
+
+def _bound_rows(data: dict[str, Any]) -> tuple[Any, Array, list[tuple[str, int]]]:
+    """The variables' bounds as a matrix, an offset and blocks. Equal bounds are equalities."""
+    n = len(data["c"])
+    lower, upper = (
+        np.full(n, absent) if data[key] is None else data[key]
+        for key, absent in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
+    )
+    fixed, identity = lower == upper, sparse.eye_array(n, format="csr")
+    low, high = np.isfinite(lower) & ~fixed, np.isfinite(upper) & ~fixed
+    matrix = sparse.vstack([identity[fixed], identity[low], -identity[high]])
+    return (
+        matrix,
+        np.r_[-lower[fixed], -lower[low], upper[high]],
+        [("zero", fixed.sum()), ("nonneg", low.sum() + high.sum())],
+    )
+
+# %% ../../nbs/interop/cvxpy_solver.ipynb #62f2e224
+def conic_problem(data: dict[str, Any], maximize: bool = False) -> ConicProblem:
+    """CVXPY's problem data, which always minimises. The last two blocks are the bounds."""
+    dims, b, sign = data["dims"], data["b"], -1.0 if maximize else 1.0
+    idle = np.zeros(len(b), dtype=bool)  # an inequality against infinity always holds: it becomes 0 ≤ 1
+    idle[dims.zero : dims.zero + dims.nonneg] = np.isposinf(b[dims.zero : dims.zero + dims.nonneg])
+    unfolding, (matrix, offset, bounds) = _unfolding(dims), _bound_rows(data)
     return ConicProblem(
         sign * data["c"],
-        matrix,
-        offset,
-        blocks,
-        quadratic=quadratic,
-        constant=sign * constant,
+        sparse.vstack([unfolding @ sparse.diags_array(idle - 1.0) @ data["A"], matrix]),
+        np.r_[unfolding @ np.where(idle, 1.0, b), offset],
+        [
+            ("zero", dims.zero),
+            ("nonneg", dims.nonneg),
+            *(("soc", m) for m in dims.soc),
+            *(("psd", p) for p in dims.psd),
+            *bounds,
+        ],
+        quadratic=sign * data["P"] if "P" in data else None,
+        constant=sign * data["offset"],
         maximize=maximize,
     )
 
@@ -80,11 +102,10 @@ def conic_problem(data: dict[str, Any], constant: float = 0.0, maximize: bool = 
 class CvxpySolver(ConicSolver):
     """For `prob.solve(solver=CvxpySolver())`. The options of `solve` go here or to `prob.solve`, and `method` here."""
 
-    SUPPORTED_CONSTRAINTS: list[Any] = [
-        *ConicSolver.SUPPORTED_CONSTRAINTS,
-        cp.constraints.SOC,
-        cp.constraints.PSD,
-    ]
+    SUPPORTED_CONSTRAINTS: list[Any] = [*ConicSolver.SUPPORTED_CONSTRAINTS, cp.SOC, cp.constraints.SvecPSD]
+    PSD_TRIANGLE_KIND: Any = TriangleKind.UPPER  # by columns, which is the lower one by rows
+    PSD_SQRT2_SCALING: Any = True
+    BOUNDED_VARIABLES = True
 
     def __init__(self, **options: Any) -> None:
         self.options = options
@@ -106,6 +127,7 @@ class CvxpySolver(ConicSolver):
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[Any, Any]]:
         data, inverse_data = super().apply(problem)
         data["offset"] = inverse_data[cp.settings.OFFSET]  # the gap is relative to the whole objective
+        data["n_ineq"] = data["dims"].nonneg  # as in the data that CVXPY makes for its QP solvers
         return data, inverse_data
 
     def solve_via_data(
@@ -118,15 +140,16 @@ class CvxpySolver(ConicSolver):
     ) -> Result:
         options: dict[str, Any] = {"verbose": verbose} | self.options | solver_opts
         options.pop("use_quad_obj", None)  # CVXPY's own
-        return solve(conic_problem(data, data["offset"]), **options)
+        return solve(conic_problem(data), **options)
 
     def invert(self, solution: Result, inverse_data: Any) -> Solution:
         status, duals = cvxpy_status(solution), {}
         multipliers = solution.certificate if solution.status == Status.INFEASIBLE else solution.duals
         if multipliers is not None and solution.status != Status.UNBOUNDED:
-            cones = np.concatenate([part.ravel() for part in multipliers[1:]])
-            duals = get_dual_values(multipliers[0], extract_dual_value, inverse_data[self.EQ_CONSTR])
-            duals |= get_dual_values(cones, extract_dual_value, inverse_data[self.NEQ_CONSTR])
+            dims = inverse_data[self.DIMS]
+            flat = _unfolding(dims).T @ np.concatenate([part.ravel() for part in multipliers[:-2]])
+            duals = get_dual_values(flat[: dims.zero], extract_dual_value, inverse_data[self.EQ_CONSTR])
+            duals |= get_dual_values(flat[dims.zero :], extract_dual_value, inverse_data[self.NEQ_CONSTR])
         if status not in cp.settings.SOLUTION_PRESENT:
             return failure_solution(status, statistics(solution), duals)
         return Solution(
