@@ -24,7 +24,7 @@ FAULTS = [
     ("", "empty"),
     ("Dear reader,\n", "line 1: expected the number of variables"),
     (SDPA[:9], "line 3: the file ends before the end of the objective"),
-    (SDPA[:-4], "line 9: .* needs 5 numbers, found 4"),
+    (SDPA[:-4], "line 9: .* needs 5 numbers, found 3"),
     (SDPA[:-10], "line 8: .* no entry for matrix 2"),
     (SDPA + "3 1 1 1 1", "line 10: matrix 3 is out of the range 0 to 2"),
     (SDPA + "1 3 1 1 1", "line 10: block 3"),

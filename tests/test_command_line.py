@@ -98,6 +98,8 @@ SHEETS = {  # the text, the labels of the columns, and those of the rows
     "title and note": ("Risk 2024,,,\n,,,\n" + LABELLED + "\nSource: desk\n", "abc", "abc"),
     "title, no labels": ("Risk\n" + PLAIN, "", ""),
     "title, row labels only": ("Risk\n" + LABELLED[7:], "", "abc"),
+    "units": (LABELLED.replace("c\n", "c\n,kg,kg,m\n"), "abc", "abc"),
+    "dashes": ("a,b,c\n-,-,-\n" + PLAIN, "abc", ""),
     "margin": ("".join(f",,{line},\n" for line in LABELLED.split()), "abc", "abc"),
     "decimal commas": (PLAIN.replace(",", ";").replace(".", ","), "", ""),
     "quoted decimal commas": ('1\n"0,9",1\n"-0,7","0,3",1', "", ""),

@@ -97,8 +97,11 @@ def _body(rows: list[_Row]) -> tuple[_Row | None, list[_Row]]:
     if first and end < len(rows) and rows[end].cells[0] == rows[first - 1].cells[-1]:
         end += 1
     margin = min(next(k for k, cell in enumerate(row.cells) if cell) for row in rows[first:end])
-    header = rows[first - 1] if first and sum(map(bool, rows[first - 1].cells)) > 1 else None
-    return header, [row.without(margin) for row in rows[first:end]]
+    above, body = ([row.without(margin) for row in part] for part in (rows[:first], rows[first:end]))
+    # A row of units or dashes may stand between the labels and the numbers.
+    named = [row for row in above if row.cells[-1:] == body[-1].cells[:1] and len(row.cells) >= len(body)]
+    filled = [row for row in above if None in row.values or row.numbers()]
+    return next(reversed(named or filled), None), body
 
 # %% ../../nbs/interop/spreadsheet.ipynb #5b0bdb48
 def _row_labels(body: list[_Row]) -> list[str]:
@@ -111,9 +114,9 @@ def _row_labels(body: list[_Row]) -> list[str]:
 def _column_labels(header: _Row | None, down: list[str], n: int) -> list[str]:
     """The labels of the columns, after that of the corner if the rows have labels."""
     given = sum(map(bool, header.cells)) if header else 0
-    if header is None or given < n:
+    if header is None or given < max(n, 2):
         return []
-    if given > n + bool(down):
+    if len(header.cells) > n + bool(down):
         raise FormatError(
             f"line {header.line} has {given} labels, but {n} rows follow: is the file truncated?"
         )

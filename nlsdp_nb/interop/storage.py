@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_BYTES', 'MAX_ENTRIES', 'MAX_BLOCKS', 'FormatError', 'require_size', 'load', 'encoding_of', 'decode', 'save']
 
-# %% ../../nbs/interop/storage.ipynb #a2594074
+# %% ../../nbs/interop/storage.ipynb #09876c97
 import codecs
 import gzip
 import io
@@ -13,6 +13,7 @@ import os
 import secrets
 import shutil
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 # %% ../../nbs/interop/storage.ipynb #598ebe6e
@@ -30,21 +31,26 @@ def require_size(size: float, what: str, limit: int = MAX_ENTRIES) -> None:
     if size > limit:
         raise FormatError(f"{what}: {size:,.0f} is above the limit of {limit:,}")
 
+# %% ../../nbs/interop/storage.ipynb #27010346
+def _pieces(stream: io.BufferedIOBase, what: str) -> Iterator[bytes]:
+    size = 0
+    while piece := stream.read(2**20):
+        require_size(size := size + len(piece), what, MAX_BYTES)
+        yield piece
+
 # %% ../../nbs/interop/storage.ipynb #5dbc716c
 def load(path: Path) -> bytes:
     """The content of a file, expanded if it is gzipped."""
     require_size(path.stat().st_size, "bytes in the file", MAX_BYTES)
     with path.open("rb") as stream:
-        data = stream.read(MAX_BYTES + 1)  # a pipe has no size to ask for
-    require_size(len(data), "bytes in the file", MAX_BYTES)
+        data = b"".join(_pieces(stream, "bytes in the file"))  # a pipe has no size to ask for
     if not data.startswith(b"\x1f\x8b"):
         return data
     try:
         with gzip.open(io.BytesIO(data)) as expanded:
-            while expanded.read(2**20):
-                require_size(expanded.tell(), "bytes after decompression", MAX_BYTES)
+            size = sum(map(len, _pieces(expanded, "bytes after decompression")))
             expanded.seek(0)
-            return expanded.read()
+            return expanded.read(size)
     except (EOFError, gzip.BadGzipFile, zlib.error) as error:
         raise FormatError(f"the gzip stream is truncated or damaged ({error})") from None
 
