@@ -5,16 +5,17 @@
 # %% auto #0
 __all__ = ['CorrelationResult', 'nearest_correlation']
 
-# %% ../../nbs/applications/correlation.ipynb #a66f356f
+# %% ../../nbs/applications/correlation.ipynb #ec5dd1ec
+import time
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from .correlation_input import Labels, checked_problem
 from .correlation_newton import semismooth_newton
-from .correlation_problem import CorrelationProblem
+from .correlation_problem import CorrelationProblem, shrink_into_bounds
 from ..model.result import Result, Status
 from ..model.run import Options, Run
+from ..solver.dispatch import solve
 
 # %% ../../nbs/applications/correlation.ipynb #645ed167
 class CorrelationResult(Result):
@@ -26,12 +27,53 @@ class CorrelationResult(Result):
         return self.x
 
 # %% ../../nbs/applications/correlation.ipynb #1dd1bfed
-def _by_newton(problem: CorrelationProblem, options: dict[str, Any]) -> Result:
-    run = Run(problem, Options(**options), "newton-cg")
+def _by_newton(problem: CorrelationProblem, options: Options) -> Result:
+    run = Run(problem, options, "newton-cg")
     try:
         return semismooth_newton(run)
     except KeyboardInterrupt:
         return run.finish(Status.INTERRUPTED)
+
+
+def _by_interior_point(problem: CorrelationProblem, options: Options) -> Result:
+    if not len(problem.x0):  # every entry is fixed, which leaves only a check
+        return _by_newton(problem, options)
+    result = solve(problem, **vars(options))
+    assert result._point is not None
+    # The solver's iterates may lie outside the cones. Move inside, and have that point judged.
+    point = result._point._replace(x=problem.pack(shrink_into_bounds(problem, result.x)))
+    run = Run(problem, Options(tol=options.tol))
+    run.convex = True
+    judged = run.finish(result.status, result.message, point=point)
+    return replace(
+        result, **{name: getattr(judged, name) for name in ("x", "fun", "status", "message", "residuals")}
+    )
+
+# %% ../../nbs/applications/correlation.ipynb #e873ce81
+_MOST_FREE_ENTRIES = 5000  # n = 100: the general solver's matrix then takes 200 MB
+
+
+def _by_either(problem: CorrelationProblem, options: Options) -> Result:
+    first = _by_newton(problem, options)
+    stalled = first.status in (Status.INACCURATE, Status.ITERATION_LIMIT) and first.nit != options.max_iter
+    if not stalled or not 0 < len(problem.x0) <= _MOST_FREE_ENTRIES:
+        return first
+    max_iter = options.max_iter and options.max_iter - first.nit - 1
+    time_limit = options.time_limit and max(options.time_limit - first.time, 0.0)
+    second = _by_interior_point(
+        problem, replace(options, max_iter=max_iter, time_limit=time_limit, warm_start=None)
+    )
+    better = min(first, second, key=lambda result: max(result.residuals.values()))
+    if second.status not in (Status.INACCURATE, Status.NUMERICAL_ERROR):
+        better = replace(better, status=second.status, message=second.message, certificate=second.certificate)
+    later = [
+        row | {"iteration": first.nit + 1 + k, "time": first.time + row["time"]}
+        for k, row in enumerate(second.history)
+    ]
+    return replace(better, history=first.history + later, nit=first.nit + len(later))
+
+
+_METHODS = {"auto": _by_either, "newton-cg": _by_newton, "interior-point": _by_interior_point}
 
 # %% ../../nbs/applications/correlation.ipynb #134917ea
 def nearest_correlation(
@@ -41,9 +83,27 @@ def nearest_correlation(
     max_cond: float | None = None,
     min_eig: float = 0,
     fixed: Any = None,
+    method: str = "auto",
     **options: Any,
 ) -> CorrelationResult:
-    """The correlation matrix X that minimises ‖weights ∘ (X - G)‖², the sum running over the entries of G that are not NaN."""
-    labels = Labels(G)
-    result = _by_newton(checked_problem(G, labels, weights, fixed, min_eig, max_cond), options)
-    return CorrelationResult(**vars(result) | {"x": labels.attach(result.x)})
+    """The correlation matrix X that minimises ‖weights ∘ (X - G)‖², summed over the entries of G that are not NaN.
+
+    `G` is a symmetric array or DataFrame. `weights` is a matrix, or a vector w that stands for √(wᵢwⱼ). The eigenvalues
+    of X are at least `min_eig`, and their ratio at most `max_cond`. `fixed`, a Boolean mask or a list of tuples
+    (row, column), names entries that keep their value. `method` is "auto", "newton-cg" or "interior-point". The
+    options are `tol`, `max_iter`, `time_limit`, `verbose`, `callback` and `warm_start`.
+    """
+    started, labels = time.perf_counter(), Labels(G)
+    if method not in list(_METHODS):
+        raise ValueError(f"unknown method {method!r}. Choose from: {', '.join(_METHODS)}.")
+    problem, common = checked_problem(G, labels, weights, fixed, min_eig, max_cond), Options(**options)
+    if earlier := common.warm_start:
+        common = replace(common, warm_start=replace(earlier, x=labels.aligned("warm_start", earlier.x)))
+    result = _METHODS[method](problem, common)
+    if result.status == Status.INFEASIBLE:
+        limits = " and eigenvalues within the bounds" if min_eig or problem.bounded else ""
+        result.message = (
+            f"No correlation matrix has the fixed entries{limits}. Give them large weights instead."
+        )
+    result.x, result.time = labels.attach(result.x), time.perf_counter() - started
+    return CorrelationResult(**vars(result))

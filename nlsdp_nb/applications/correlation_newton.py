@@ -5,7 +5,9 @@
 # %% auto #0
 __all__ = ['semismooth_newton']
 
-# %% ../../nbs/applications/correlation_newton.ipynb #0d916d65
+# %% ../../nbs/applications/correlation_newton.ipynb #f32557e3
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
@@ -97,7 +99,7 @@ def _newton_direction(point: _DualPoint) -> tuple[Array, bool]:
     """The direction, and whether conjugate gradients reached their tolerance."""
     dual, projection = point.dual, point.projection
     plain = dual.support.sum() == dual.problem.n
-    part = np.diag if plain else np.asarray
+    part: Callable[[Array], Array] = np.diag if plain else np.asarray
     shift = dual.softness + min(1e-2, point.error) * 1e-2 / (1 + abs(point.Y).max())
     scale = (part(projection.sensitivities() + shift)).ravel()
     support, shift, rhs = part(dual.support), part(shift), -part(point.gradient)
@@ -143,7 +145,7 @@ def _primal_dual(point: _DualPoint) -> Point:
 def _restart(problem: CorrelationProblem, rho: float, X: Array, Z: Array) -> _DualPoint:
     """The dual point at the level rho that agrees with the matrix X and its multiplier Z."""
     dual = _Dual(problem, rho, X)
-    return _DualPoint(dual, -(dual.support * Z) / (2 * rho * (1 + dual.softness)))
+    return _DualPoint(dual, np.where(dual.support, -Z, 0.0) / (2 * rho * (1 + dual.softness)))
 
 # %% ../../nbs/applications/correlation_newton.ipynb #7c3431cc
 def _farkas_ray(problem: CorrelationProblem, Y: Array) -> Array | None:
