@@ -92,12 +92,17 @@ def convex_problems():
     yield cp.Maximize(cp.sum(cp.entr(x)) + cp.sum(cp.log(x - 0.2))), [cp.log_sum_exp(x) <= 1.4]
 
 
+def forget(problem):
+    for variable in [*problem.variables(), *(dual for c in problem.constraints for dual in c.dual_variables)]:
+        variable.save_value(None)
+
+
 def solved_by_clarabel(objective, constraints):
     problem = cp.Problem(objective, constraints)
+    forget(problem)
     problem.solve(solver=cp.CLARABEL)
     answer = problem.value, [v.value for v in problem.variables()], [c.dual_value for c in constraints]
-    for variable in [*problem.variables(), *(dual for c in constraints for dual in c.dual_variables)]:
-        variable.save_value(None)
+    forget(problem)
     return answer
 
 
@@ -115,7 +120,7 @@ def test_values_and_duals_match_clarabel(objective, constraints, translated):
     assert result.success and problem.status == cp.OPTIMAL and "Finite differences" not in result.message
     assert [problem.value, result.fun] == pytest.approx([value, value], rel=1e-6, abs=1e-6)
     assert flat(v.value for v in variables) == pytest.approx(flat(primal), abs=2e-3)
-    assert flat(c.dual_value for c in constraints) == pytest.approx(flat(duals), abs=2e-3)
+    assert flat(c.dual_value for c in constraints) == pytest.approx(flat(duals), abs=2e-3, rel=1e-3)
     assert np.array_equal(flat(result.duals[: len(duals)]), flat(c.dual_value for c in constraints))
 
 

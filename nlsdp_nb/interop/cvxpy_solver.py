@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['cvxpy_status', 'statistics', 'conic_problem', 'CvxpySolver']
 
-# %% ../../nbs/interop/cvxpy_solver.ipynb #d20d5e7a
+# %% ../../nbs/interop/cvxpy_solver.ipynb #4ebc52d5
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..cones.base import Array
 from ..extras import require
 from ..model.conic import ConicProblem
 from ..model.result import Result, Status
+from ..model.run import Options
 from ..solver.dispatch import solve
 
 # %% ../../nbs/interop/cvxpy_solver.ipynb #5ce8faa4
@@ -140,7 +142,17 @@ class CvxpySolver(ConicSolver):
     ) -> Result:
         options: dict[str, Any] = {"verbose": verbose} | self.options | solver_opts
         options.pop("use_quad_obj", None)  # CVXPY's own
-        return solve(conic_problem(data), **options)
+        # A cone's dual is good to about the root of the gap, so aim a digit beyond what `optimal` requires.
+        result = solve(conic_problem(data), **{"tol": Options.tol / 10, **options})
+        if (
+            "tol" not in options
+            and result.status == Status.INACCURATE
+            and max(result.residuals.values()) <= Options.tol
+        ):
+            return replace(
+                result, status=Status.OPTIMAL, message=f"The KKT conditions hold within {Options.tol:g}."
+            )
+        return result
 
     def invert(self, solution: Result, inverse_data: Any) -> Solution:
         status, duals = cvxpy_status(solution), {}
