@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['semismooth_newton']
 
-# %% ../../nbs/applications/correlation_newton.ipynb #f32557e3
-from collections.abc import Callable
+# %% ../../nbs/applications/correlation_newton.ipynb #087e213b
+from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
@@ -99,7 +99,7 @@ def _newton_direction(point: _DualPoint) -> tuple[Array, bool]:
     """The direction, and whether conjugate gradients reached their tolerance."""
     dual, projection = point.dual, point.projection
     plain = dual.support.sum() == dual.problem.n
-    part: Callable[[Array], Array] = np.diag if plain else np.asarray
+    part: Any = np.diag if plain else np.asarray
     shift = dual.softness + min(1e-2, point.error) * 1e-2 / (1 + abs(point.Y).max())
     scale = (part(projection.sensitivities() + shift)).ravel()
     support, shift, rhs = part(dual.support), part(shift), -part(point.gradient)

@@ -82,10 +82,11 @@ def main():
     page = report.write_page(
         "correlation",
         "# Nearest correlation matrix",
-        "G is the sample correlation matrix of a five-factor model, plus noise uniform in ±0.2. Weights are uniform from 0.1 to 10. "
+        "G is the sample correlation matrix of a five-factor model, plus noise uniform in ±0.2. "
+        "Weights are uniform from 0.1 to 10. "
         f"Every solver has the tolerance {TOL:g}, and a peer stops after {PEER_LIMIT:g} s of its own time. Times are of one run "
-        "and include building the problem. The objective and the violation (of the diagonal, or of the bounds on the eigenvalues) "
-        "are recomputed from the returned matrix.",
+        "and include building the problem. The objective and the violation (of the diagonal, or of the bounds on "
+        "the eigenvalues) are recomputed from the returned matrix.",
         report.table(header, rows),
         f"Command: `python tests/benchmarks/correlation.py`. {report.hardware('cvxpy', 'scs', 'clarabel')}",
     )
