@@ -211,7 +211,7 @@ def test_the_start_chooses_the_local_minimum_and_parameters_are_read_anew():
 
 def test_a_bound_on_a_minimum_keeps_its_sign():
     x = cp.Variable(2, nonneg=True)
-    problem = cp.Problem(cp.Maximize(cp.square(cp.min(x))), [cp.sum(x) <= 2])
+    problem = cp.Problem(cp.Maximize(cp.square(cp.min(x))), [cp.sum(x) <= 2, x <= np.array([5, np.inf])])
     assert nl.solve(problem).success and problem.value == pytest.approx(1, abs=1e-5)
 
 
@@ -243,6 +243,7 @@ def refused():
     yield cp.Problem(product, [cp.ceil(x) <= 1]), "atom ceil is not supported"
     yield cp.Problem(product, [cp.norm1(x) >= 1]), "norm1 is not smooth"
     yield cp.Problem(product, [cp.constraints.ExpCone(x[0], x[1], 1)]), "ExpCone is not supported"
+    yield cp.Problem(product, [1 / cp.Variable(name="y", value=0.0) == x[0]]), "y == .* is NaN or infinite"
     yield cp.Problem(product, [x <= cp.Parameter(name="cap")]), "cap has no value"
 
 

@@ -88,6 +88,7 @@ TRACEABLE = [
     changes_its_argument,
     complex_buffer,
     assembled,
+    lambda x, M, t: np.linalg.det([[t, 1], [x[0], x[1]]]) * np.max([t, x[2]]) + np.linalg.norm([t, 1]),
     lambda x, M, t: x + np.sum(M**2),
     lambda x, M, t: np.linalg.inv(np.diag(x)),
     lambda x, M, t: np.convolve(x, M.ravel()) + np.average(x, weights=x) + math.fsum(x) * np.linalg.trace(M),

@@ -144,7 +144,12 @@ def _constraint(translate: Expressions, constraint: Any) -> Callable[[list[Any]]
     if (push := look_up(table, constraint)) is None:
         raise ValueError(f"the CVXPY constraint {type(constraint).__name__} is not supported")
     term, sign = translate(constraint.expr, push), push or -1
-    return operator.itemgetter(translate.model.require(NonNeg if push else Zero, lambda a: sign * a, term))
+    start = np.asarray(sign * translate.model.start(term))
+    idle = (start == np.inf) & bool(push)  # an inequality against infinity always holds
+    if not np.isfinite(start[~idle]).all():
+        raise ValueError(f"the constraint {constraint!s:.80} is NaN or infinite at the variables' values")
+    number = translate.model.require(NonNeg if push else Zero, lambda a: np.where(idle, 1.0, sign * a), term)
+    return operator.itemgetter(number)
 
 # %% ../../nbs/interop/cvxpy_translation.ipynb #ac26a7a9
 class Translation:

@@ -51,17 +51,24 @@ def _logsumexp(tape: Tape, a: Any, axis: Any = None) -> Any:
     return np.log(np.exp(a - np.floor(a.max(axis, keepdims=True))).sum(axis)) + np.floor(a.max(axis))
 
 
+def _lifting(function: Callable[..., Any]) -> Callable[..., Any]:
+    """NumPy does not look for traced entries inside a list."""
+    return lambda tape, a, *args, **kwargs: function(lift(tape, a), *args, **kwargs)
+
+
 def _instead(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda tape, *args, **kwargs: function(*args, **kwargs)
 
 # %% ../../nbs/model/rebinding.ipynb #fba18d91
 _MAKERS = (np.zeros, np.ones, np.eye, np.identity, np.zeros_like, np.ones_like, np.diag, np.block, np.copy)
 _MATH = "exp expm1 log log2 log10 log1p sqrt sin cos tan asin acos atan atan2 sinh cosh tanh fabs hypot pow"
+_LINALG = "norm inv solve det slogdet cholesky matrix_power eig eigh eigvals eigvalsh svd"
 # What to call in place of each function, when an argument is traced.
 _SUBSTITUTES: dict[Any, Callable[..., Any]] = {
     **{maker: _instead(maker) for maker in _MAKERS},
     **{getattr(math, name): _instead(getattr(np, name)) for name in _MATH.split()},
     **dict.fromkeys((np.asarray, np.asanyarray, np.ascontiguousarray), partial(_array, copy=False)),
+    **{f: _lifting(f) for f in (np.max, np.min, *(getattr(np.linalg, name) for name in _LINALG.split()))},
     np.array: _array,
     np.full: lambda tape, shape, fill_value: np.ones(shape) * fill_value,
     math.fsum: _instead(sum),

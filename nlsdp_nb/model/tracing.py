@@ -34,7 +34,7 @@ def _traced_rows(function: UserFunction, tape: Tape, rebinders: list[Callable[[A
                 return lift(tape, function.rows(value)).indices
             reason = reason or tape.refusal or "its trace has another shape"
         except Exception as error:  # it ran on numbers, so the trace is at fault
-            reason = reason or tape.refusal or f"tracing it raised {type(error).__name__}"
+            reason = reason or tape.refusal or f"tracing it raised {error!r:.80}"
     return reason
 
 
