@@ -33,6 +33,11 @@ lab: .venv/dev
 export: .venv/dev
 	$(BIN)/nbdev-export
 
+# Needs NLSDP_DATA, and Debian's coinor-csdp, sdpa and libopenblas0. Options go in BENCH, as in BENCH="--sets dimacs".
+bench: .venv/dev
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -c requirements.txt --group bench
+	$(BIN)/python tests/benchmarks/convex.py $(BENCH)
+
 pins: .venv/dev
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --group dev --no-header --no-annotate \
 		pyproject.toml -o requirements.txt
