@@ -5,11 +5,11 @@ r"""What [the shifted barrier](shifted_barrier.ipynb) and [the second-order-cone
 # %% auto #0
 __all__ = ['SMALLEST_MU', 'Parameters', 'Step', 'Hessian', 'Rescaled', 'follow']
 
-# %% ../../nbs/papers/path_following.ipynb #dbe63070
+# %% ../../nbs/papers/path_following.ipynb #240fad23
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.linalg import LinAlgError, norm
@@ -59,7 +59,7 @@ class Step(NamedTuple):
     mu: float
     alpha: float
     dw: Point
-    details: dict[str, float]
+    details: dict[str, Any]
 
 # %% ../../nbs/papers/path_following.ipynb #17aaebbc
 class _Indefinite(LinAlgError):
@@ -155,6 +155,14 @@ def _ran_away(run: Run, point: Point) -> Result:
     )
 
 
+def _jammed(run: Run) -> bool:
+    recent = run.history[-20:]
+    level = np.ptp([row["objective"] for row in recent]) < 0.1 * (
+        run.judge.objective_unit + abs(recent[-1]["objective"])
+    )
+    return bool(level) and all(row["step"] < 1e-8 for row in recent)
+
+
 def _stalled(run: Run, error: LinAlgError | None = None) -> Result:
     near = [row for row in run.history if row["primal"] <= run.tol**0.5]
     close = any(max(row["dual"], row["gap"]) <= run.tol**0.5 for row in near)
@@ -201,7 +209,7 @@ def follow(
                     return run.finish(status)
                 if norm(point.x) > 1e15 * (1 + norm(start.x)):
                     return _ran_away(run, point)
-                if all(row["step"] < 1e-8 for row in run.history[-20:]):
+                if _jammed(run):
                     break
         except LinAlgError as error:
             return _stalled(run, error)
