@@ -5,9 +5,8 @@
 # %% auto #0
 __all__ = ['Candidate', 'Record', 'synthesise']
 
-# %% ../../nbs/applications/feedback_synthesis.ipynb #f932bf1d
+# %% ../../nbs/applications/feedback_synthesis.ipynb #bcab2690
 import time
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ import numpy as np
 
 from .feedback_bmi import Program
 from .feedback_design import Design, judged
-from .feedback_starts import Descent, heat, random_starts
+from .feedback_starts import heat, random_starts
 from ..cones.base import Array
 from ..model.result import Result, Status
 from ..model.run import Options
@@ -24,7 +23,7 @@ from ..solver.dispatch import solve
 
 # %% ../../nbs/applications/feedback_synthesis.ipynb #d769ded7
 class Candidate(NamedTuple):
-    """A judged gain. If the solver made it, `run` is its result, and `margin` what the tolerance is worth in the value."""
+    """A judged gain. If the solver made it, `run` is its result, and `margin` its head start in comparisons."""
 
     K: Array
     unstable: bool
@@ -76,11 +75,11 @@ class Record:
         return left
 
 # %% ../../nbs/applications/feedback_synthesis.ipynb #ed81dbc9
-def _race(record: Record, steps: Iterator[Descent], design: Design) -> Candidate:
-    """Follow a heat on `design`, and record its leader however it ends."""
+def _race(record: Record, design: Design, field: list[Array]) -> Candidate:
+    """Run a heat on `design`, and record its leader however it ends."""
     leader = None
     try:
-        for leader in steps:  # noqa: B007
+        for leader in heat(design, field):  # noqa: B007
             record.seconds_left()
     finally:
         if leader is not None:
@@ -88,20 +87,12 @@ def _race(record: Record, steps: Iterator[Descent], design: Design) -> Candidate
             record.offer(winner := Candidate(K, *judged(record.design, K)), "search")
     return winner
 
-
-def _affordable_iterations(design: Design) -> int:
-    variables = design.basis.shape[1] + sum(len(plant.A) * (len(plant.A) + 1) // 2 for plant in design.plants)
-    return int(min(300, 1e10 / variables**3))
-
-# %% ../../nbs/applications/feedback_synthesis.ipynb #bb4950d2
-def _refine(record: Record, start: Candidate, slack: float) -> Candidate:
-    """Solve the matrix inequalities from a stabilising gain."""
-    design, options = record.design, record.options
-    iterations = _affordable_iterations(design) if options.max_iter is None else options.max_iter
-    if iterations < (20 if options.max_iter is None else 1):
-        return start
+# %% ../../nbs/applications/feedback_synthesis.ipynb #038594dc
+def _solve(record: Record, start: Candidate, iterations: int) -> Candidate:
+    """The better of a stabilising gain and what the solver makes of it."""
+    design, options, theta = record.design, record.options, record.design.parameters(start.K)
     try:
-        program = Program(design, design.parameters(start.K), slack)
+        program = Program(design, theta, slack=0.05)
     except np.linalg.LinAlgError:  # a pole so near the boundary that rounding leaves no Lyapunov matrix
         return start
     run = solve(program.problem, tol=options.tol, max_iter=iterations, time_limit=record.seconds_left())
@@ -110,13 +101,38 @@ def _refine(record: Record, start: Candidate, slack: float) -> Candidate:
     margin = 10 * options.tol * (program.unit + abs(value))
     if run.success and not abs(run.fun * program.unit - value) <= margin:
         run = replace(run, status=Status.INACCURATE)  # the closed loop does not bear the bound out
-    found = Candidate(K, unstable, value, run, margin if run.success else 0.0)
+    if not run.success:
+        inflated = abs(program.parameters(run.x)).max() > 10 * max(abs(theta).max(), 1.0)
+        margin = -1e-4 * abs(value) if inflated and not unstable else 0.0
     record.runs.append(run)
-    record.offer(found, "solver")
+    record.offer(found := Candidate(K, unstable, value, run, margin), "solver")
     if run.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
     record.seconds_left()
     return min(start, found, key=lambda one: one.rank)
+
+# %% ../../nbs/applications/feedback_synthesis.ipynb #a9ca5049
+def _excess(a: Candidate, b: Candidate, design: Design) -> float:
+    """By what share `a` is worse than `b`. A spectral radius counts by its distance from one."""
+    if a.unstable or b.unstable:
+        return np.inf
+    return (a.value - b.value) / (
+        abs(b.value - (design.discrete and design.objective == "abscissa")) + 1e-300
+    )
+
+
+def _take_turns(record: Record, best: Candidate, turns: int, iterations: int) -> tuple[Candidate, int]:
+    """The best gain after at most `turns` turns of each method, and how many turns are left."""
+    design = record.design
+    while turns > 0:
+        before, turns = best, turns - 1
+        best = _solve(record, best, iterations) if iterations else best
+        if best.run and best.run.success:
+            break
+        best = min(best, _race(record, design, [design.parameters(best.K)]), key=lambda one: one.rank)
+        if _excess(before, best, design) < max(2e-3, _excess(best, record.best, design) / 3):
+            break
+    return best, turns
 
 # %% ../../nbs/applications/feedback_synthesis.ipynb #f6a73cf0
 def _padded(K: Array, design: Design) -> Array:
@@ -135,36 +151,42 @@ def _static_round(record: Record, rng: np.random.Generator) -> None:
             static = Design(design.given, design.objective, 0, design.limits[order:, order:])
         except ValueError:  # the H2 norm leaves a static gain no freedom
             return
-        _race(record, heat(static, random_starts(static, _HEAT, rng)), static)
+        _race(record, static, random_starts(static, _HEAT, rng))
 
-# %% ../../nbs/applications/feedback_synthesis.ipynb #87312909
+# %% ../../nbs/applications/feedback_synthesis.ipynb #46db7bf2
 _HEAT = 8  # starts
 
 
-def _agree(a: Candidate, b: Candidate, design: Design) -> bool:
-    distance = abs(b.value - (design.discrete and design.objective == "abscissa"))
-    return not (a.unstable or b.unstable) and abs(a.value - b.value) <= 1e-3 * distance
+def _iterations(record: Record) -> tuple[int, int]:
+    """How many iterations the solver gets in each turn, and how many at the end."""
+    design, asked = record.design, record.options.max_iter
+    variables = design.basis.shape[1] + sum(len(plant.A) * (len(plant.A) + 1) // 2 for plant in design.plants)
+    each, last = 100 * (variables <= 350), 100 if variables <= 600 else 40 if variables <= 2000 else 0
+    return (each, last) if asked is None else (asked if each else 0, asked)
 
 # %% ../../nbs/applications/feedback_synthesis.ipynb #42b28e64
 def synthesise(record: Record, K0: Array | None, starts: int, rng: np.random.Generator) -> None:
     """Fill the record. May raise `TimeoutError` or `KeyboardInterrupt`, and the record is then as good as it got."""
-    design = record.design
+    design, turns, (each, last) = record.design, 3 + starts // 4, _iterations(record)
     ends: list[Candidate] = []
     first = record.best.K if K0 is None else design.gain(design.parameters(K0))
     record.offer(Candidate(first, *judged(design, first)), "start")
     if starts > 1:
         _static_round(record, rng)
-    with progress_bar(starts, "output feedback", show=not record.options.verbose) as bar:
-        for used in range(0, 3 * starts, _HEAT):
-            if used >= starts and not record.best.unstable:
+    sizes = [min(_HEAT, starts - used) for used in range(0, starts, _HEAT)]
+    with progress_bar(len(sizes), "output feedback", show=not record.options.verbose) as bar:
+        for k, size in enumerate(3 * sizes):
+            if k >= len(sizes) and len(ends) >= min(2, len(sizes)):
                 break
-            field = random_starts(design, min(_HEAT, starts - used % starts), rng)
-            if not used:
-                field[0] = design.parameters(record.best.K)
-            winner = _race(record, heat(design, field), design)
-            if not winner.unstable and not any(_agree(winner, end, design) for end in ends):
-                winner = _refine(record, winner, 0.05)
+            field = random_starts(design, size, rng)
+            winner = _race(record, design, field if k else [design.parameters(record.best.K), *field[1:]])
+            bar.update(k < len(sizes))
+            if winner.unstable:
+                continue
+            if all(abs(_excess(winner, end, design)) > 1e-3 for end in ends):
+                winner, turns = _take_turns(record, winner, max(turns, 1), each)
             ends.append(winner)
-            bar.update(len(field) if used < starts else 0)
-            if sum(_agree(end, record.best, design) for end in ends) >= 2:
+            if sum(_excess(end, record.best, design) <= 1e-3 for end in ends) >= 2:
                 break
+    if last and not each and not record.best.unstable:
+        _solve(record, record.best, last)
