@@ -126,9 +126,10 @@ class _DenseSystem(NewtonSystem):
         M = (self._plan.assemble if m else self._plan.upper)(self.H, self.J)
         if self.W.size:
             M += to_dense(self.W)
-        if regularisation:
-            diagonal = M.diagonal()
-            M[np.diag_indices(n)] += regularisation * np.where(diagonal > 0, diagonal, 1e4)
+        diagonal = M.diagonal()
+        M.flat[:: n + 1] += self._plan.rounding(self.H) + regularisation * np.where(
+            diagonal > 0, diagonal, 1e4
+        )
         if m:
             self._factors = DenseKKT(M, self.A, self.dual_shift + 1e2 * regularisation)
             return self._factors.correct_inertia

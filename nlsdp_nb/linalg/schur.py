@@ -55,9 +55,11 @@ class SchurPlan:
 
     def __init__(self, cone: Product, jacobian: sparse.csr_array, constant: bool = False) -> None:
         self.n, self._constant, self._kernels = jacobian.shape[1], constant, []
+        self._squares = []
         for k, (factor, rows) in enumerate(zip(cone.factors, cone.slices, strict=True)):
             if isinstance(factor, Semidefinite):
                 kernels = semidefinite_kernels(factor, jacobian, rows, constant)
+                self._squares += [(k, jacobian[rows].power(2).T.tocsr())] if constant else []
             else:
                 kernels = [_VectorKernel(jacobian, rows)]
             for kernel in kernels:
@@ -82,6 +84,15 @@ class SchurPlan:
             else:
                 total = np.ascontiguousarray(blocks[0])
         return total
+
+    def rounding(self, scaling: ProductScaling) -> Array:
+        """The rounding error to expect in each diagonal entry, from the semidefinite blocks of a constant Jacobian."""
+        total = np.zeros(self.n)
+        for k, squares in self._squares:
+            H: Any = scaling.factors[k]
+            u, v = H.left.diagonal(axis1=1, axis2=2), H.right.diagonal(axis1=1, axis2=2)
+            total += squares @ (u[:, :, None] * v[:, None, :]).ravel()
+        return 1e-16 * total
 
     def assemble(self, scaling: ProductScaling, jacobian: sparse.csr_array) -> Array:
         """The dense matrix Jᵀ H J."""

@@ -118,7 +118,7 @@ def _embedded_step(newton: _Newton) -> tuple[_Step, float, float]:
     sigma = (1 - min(reach, 1.0)) ** 3
     c = sigma * state.mu * H.s_inverse() - state.z - H.correction(predictor.s, predictor.z)
     step, reach = solve(1 - sigma, c, sigma * state.mu - kappa - predictor.tau * predictor.kappa, 1)
-    length = min(1.0, 0.99 * reach)
+    length = min(1.0, (0.9 + 0.09 * min(reach, 1.0)) * reach)
     return step, length, length
 
 # %% ../../nbs/solver/central_path.ipynb #ec7ee947

@@ -116,7 +116,7 @@ def _while_improving(path: Iterator[State]) -> Iterator[State]:
         )
         improved = (measures < 0.8 * best) & (best > 1e-16)
         best, idle = np.where(improved, measures, best), 0 if improved.any() else idle + 1
-        if idle >= 5:
+        if idle >= (4 if state.gap < 1e-4 * abs(state.objective) else 12):
             return
 
 # %% ../../nbs/solver/convex.ipynb #038594dc
