@@ -71,7 +71,8 @@ def _coordinates(lines: Lines, section: str, stacks: dict[str, Stack]) -> tuple[
     key, mirror_key = (rows << 30 | columns for rows, columns in (place, mirror))
     keep = table.distinct(np.minimum(key, mirror_key), key > mirror_key)
     off = keep[key[keep] != mirror_key[keep]]
-    return *np.c_[place[:, keep], mirror[:, off]], table.values[np.r_[keep, off]]
+    rows, columns = np.c_[place[:, keep], mirror[:, off]]
+    return rows, columns, table.values[np.r_[keep, off]]
 
 # %% ../../nbs/interop/cbf.ipynb #8ec42ad1
 def _section(lines: Lines, section: str, stacks: dict[str, Stack]) -> Any:

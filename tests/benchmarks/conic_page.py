@@ -28,6 +28,9 @@ errors, with the dual slack recomputed from the dual variables. They are scaled 
 *solved* means an error within 1e-6. On DIMACS and Maros–Mészáros it means that both the infeasibility and the
 distance from the reference value, relative to max(1, |value|), are within 1e-5 and 1e-6.
 
+Clarabel gets the cone problems in their dual form. Its chordal decomposition, which is on by default, is the
+cause of its large error on control1.
+
 The banded problem (`tests/benchmarks/banded.py`) is nonconvex, with a nonlinear second-order cone for every
 ten variables. Its time includes tracing the derivatives, and its memory is compared by the growth during the
 solve.
@@ -94,6 +97,7 @@ def draw_profile(axes, results, group):
     )
     axes.set_xticks([1, 2, 4, 8, 16, 32, 64], [1, 2, 4, 8, 16, 32, 64])
     axes.minorticks_off()
+    axes.yaxis.get_major_locator().set_params(integer=True)
     axes.set_title(f"{SETS[group]}, {len(times)} problems")
     axes.legend(loc="lower right", fontsize="small")
 

@@ -20,9 +20,11 @@ def linked_blas(program):
     """Whether a program gets its BLAS from OpenBLAS. With the reference BLAS it would be no fair peer."""
     libraries = subprocess.run(["ldd", shutil.which(program)], capture_output=True, text=True).stdout
     paths = re.findall(r"=> (\S*blas\S*)", libraries)
-    return (
-        "OpenBLAS" if paths and all("openblas" in str(Path(p).resolve()) for p in paths) else "another BLAS"
-    )
+    if paths:
+        found = all("openblas" in str(Path(path).resolve()) for path in paths)
+    else:  # linked statically
+        found = b"OpenBLAS" in Path(shutil.which(program)).read_bytes()
+    return "OpenBLAS" if found else "another BLAS"
 
 
 def csdp_answer(folder, problem, output):
