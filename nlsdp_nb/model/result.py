@@ -5,12 +5,15 @@
 # %% auto #0
 __all__ = ['Status', 'Result']
 
-# %% ../../nbs/model/result.ipynb #16dbf109
+# %% ../../nbs/model/result.ipynb #6eafc392
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .oracle import Point
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # %% ../../nbs/model/result.ipynb #bae7d5be
 class Status(StrEnum):
@@ -50,6 +53,12 @@ class Result:
     @property
     def success(self) -> bool:
         return self.status == Status.OPTIMAL
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the residuals at each iteration, on `ax` or on new Matplotlib axes, and return the axes."""
+        from nlsdp_nb.explore.plots import plot_convergence
+
+        return plot_convergence(self, ax)
 
     def __repr__(self) -> str:
         residuals = ", ".join(f"{name} {value:.1e}" for name, value in self.residuals.items())
