@@ -101,5 +101,5 @@ class TrustRegion:
         )
 
     def solve(self, r: Array) -> Array:
-        """The solution of (M + |G|) u = r, the system of the metric."""
-        return self._vector(*self._coordinates(r))
+        """The solution of M u = r."""
+        return blas.dtrsv(self._factor, blas.dtrsv(self._factor, r, lower=True), lower=True, trans=True)

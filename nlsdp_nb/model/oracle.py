@@ -36,6 +36,15 @@ class Values(NamedTuple):
     def finite(self) -> bool:
         return bool(np.isfinite(self.f) and np.isfinite(self.g).all() and np.isfinite(self.s).all())
 
+# %% ../../nbs/model/oracle.ipynb #0e656066
+def _combine_rows(weights: Array, matrix: sparse.csr_array) -> Array:
+    """weights @ matrix. On a small matrix, SciPy takes longer over the transpose than over the product."""
+    if len(matrix.data) > 10_000:
+        return weights @ matrix
+    return np.bincount(
+        matrix.indices, matrix.data * np.repeat(weights, np.diff(matrix.indptr)), matrix.shape[1]
+    )
+
 # %% ../../nbs/model/oracle.ipynb #c69b8cfe
 class Derivatives(NamedTuple):
     """First derivatives. The Jacobians have a column for each variable, and one pattern at every point."""
@@ -46,7 +55,11 @@ class Derivatives(NamedTuple):
 
     def lagrangian_gradient(self, y: Array, z: Array, weight: float = 1.0) -> Array:
         """The gradient of weight·f - yᵀg - zᵀs."""
-        return weight * self.gradient - self.equality_jacobian.T @ y - self.cone_jacobian.T @ z
+        return (
+            weight * self.gradient
+            - _combine_rows(y, self.equality_jacobian)
+            - _combine_rows(z, self.cone_jacobian)
+        )
 
 # %% ../../nbs/model/oracle.ipynb #1993f140
 class ConicData(NamedTuple):

@@ -5,22 +5,22 @@
 # %% auto #0
 __all__ = ['BarrierIteration']
 
-# %% ../../nbs/solver/barrier.ipynb #19ffd309
+# %% ../../nbs/solver/barrier.ipynb #05ca598b
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..cones.base import Array, Matrix, Scaling
-from ..linalg.trust_region import TrustRegion
 from ..model.oracle import Derivatives, Oracle, Point, Values
 from .bending import bend_at, clip_multipliers
-from .local_model import LocalModels
+from .local_model import LocalModel, local_models
 from .merit import Merit
 
 # %% ../../nbs/solver/barrier.ipynb #f0f627ec
 _TO_BOUNDARY = 0.99  # the largest share of the way to the boundary that a step may take
 _CORRECTIONS = 3
+TT = dict(g=1)
 _DUAL_SPREAD = 30.0  # s ∘ z stays within this factor of mu
 
 
@@ -39,7 +39,8 @@ class BarrierIteration:
         self, oracle: Oracle, curvature: Callable[[Point, Derivatives], Matrix], merit: Merit, x: Array
     ) -> None:
         self.oracle, self.cone, self.curvature, self.merit = oracle, oracle.cone, curvature, merit
-        self.x, self.length, self._models = x, np.nan, LocalModels()
+        self.x, self.length = x, np.nan
+        self._models: Callable[..., LocalModel] | None = None
         self.refresh()
         self.restart()
 
@@ -74,12 +75,13 @@ class BarrierIteration:
         merit, s, mu, unit = self.merit, self.values.s, self.merit.mu, np.sqrt(self.merit.mu)
         scaling, inverse, bend = self.cone.scaling(s, self.z), self.cone.inverse(s), bend_at(self.cone, s)
         G = self.curvature(self.point, self.derivatives)
+        self._models = self._models or local_models(self.cone, G, self.derivatives)
         model = self._models(G, self.derivatives, scaling, merit.penalty, mu * merit.anchor)
         downhill = -merit.gradient(self.x, self.values, self.derivatives, inverse)
         _, _, slope, curvature = model.step(downhill, unit)
         gain, current = (slope - curvature / 2) / mu, merit(self.x, self.values)
-        noise = 1e-14 * (abs(current) + abs(self.values.f))
-        for _ in range(40):
+        noise = 1e-14 * (abs(current) + abs(self.values.f)) + 1e-15 * (abs(self.z) @ abs(s))
+        while self.radius > 1e-6:
             dx, length, slope, curvature = model.step(downhill, self.radius * unit)
             if not np.isfinite(length):
                 return None
@@ -93,7 +95,7 @@ class BarrierIteration:
             if ratio > 1e-3 and self._move(
                 trial, None if at_edge else mu * inverse - scaling.apply(trial.ds)
             ):
-                return gain
+                return max(gain, TT["g"] * (current - trial.merit - noise) / mu)
         return None
 
     def _share_inside(self, ds: Array, turn: Array) -> tuple[float, Array]:
@@ -106,9 +108,7 @@ class BarrierIteration:
             share *= _TO_BOUNDARY * limit
         return share, share**2 * turn
 
-    def _corrected(
-        self, aim: Array, turn: Array, model: TrustRegion, scaling: Scaling, good: float
-    ) -> _Trial:
+    def _corrected(self, aim: Array, turn: Array, model: LocalModel, scaling: Scaling, good: float) -> _Trial:
         """The best of the step `aim` and its corrections, which pull g and s back to where the model put them."""
         _, A, J = self.derivatives
         dx, miss_g, miss_s, best = aim, 0.0, 0.0, None
@@ -123,7 +123,10 @@ class BarrierIteration:
             if trial.merit <= good or not values.finite or correction == _CORRECTIONS:
                 break
             miss_g, miss_s = values.g - self.values.g - dg, values.s - self.values.s - ds - turn
-            dx = aim - model.solve(scaling.apply(miss_s) @ J + (self.merit.penalty * miss_g) @ A)
+            pull = self.derivatives.lagrangian_gradient(
+                self.merit.penalty * miss_g, scaling.apply(miss_s), weight=0.0
+            )
+            dx = aim + model.solve(pull)
         return best
 
     def _resize(self, ratio: float, length: float, whole: bool) -> None:

@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = ['trust_region_barrier']
 
-# %% ../../nbs/solver/nonconvex.ipynb #015ae42a
+# %% ../../nbs/solver/nonconvex.ipynb #2c4a0765
 import numpy as np
 
 from ..cones.base import Array
+from ..linalg.threads import blas_threads
 from ..model.curvature import Curvature
 from ..model.oracle import Oracle
 from ..model.result import Result, Status
@@ -62,6 +63,8 @@ def _follow_elastic(run: Run, x: Array) -> Array | Ending:
 def _follow(run: Run, x: Array, warm: bool) -> Ending:
     oracle, scale, degree = run.oracle, _scale(run, x), max(run.oracle.cone.degree, 1)
     merit = Merit(oracle, x, T["mu0"] * scale / degree, T["w"], scale)
+    if T["back"]:
+        merit.centre = run.start.x
     iteration = BarrierIteration(oracle, Curvature(oracle), merit, x)
     if warm:
         first = run.history[0]
@@ -79,7 +82,7 @@ def trust_region_barrier(run: Run) -> Result:
     """The default method for problems that are not known to be convex."""
     run.default_max_iter = 3000
     oracle, x = run.oracle, run.start.x
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), blas_threads(len(x)):
         if status := run.record(run.start, oracle.values(x).f):
             return run.finish(status)
         x = _inside_bounds(oracle, x, 1e-6 if run.warm else 1e-2)

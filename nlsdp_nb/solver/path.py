@@ -14,10 +14,27 @@ from .barrier import BarrierIteration
 from .elastic import ElasticOracle
 from .merit import objective_scale
 
-# %% ../../nbs/solver/path.ipynb #f53e2a4a
+# %% ../../nbs/solver/path.ipynb #dc65d410
 CENTRED = 0.1  # a step with a smaller gain began near the central path
 Ending = tuple[Status, str]
-T = dict(stall=1e-5, window=50, fac=0.2, radius=1, lvl=200, up=0, imm=0, w=0.1, mu0=0.1)
+T = dict(
+    stall=1e-5,
+    window=50,
+    fac=0.2,
+    radius=1,
+    lvl=200,
+    up=0,
+    imm=0,
+    w=0.1,
+    mu0=0.1,
+    upk=1,
+    eup=0,
+    eq=1,
+    back=0,
+    nup=10,
+    upa=5,
+    c=0.1,
+)
 
 # %% ../../nbs/solver/path.ipynb #275a7000
 def record(run: Run, iteration: BarrierIteration) -> Status | None:
@@ -44,18 +61,31 @@ class PathFollower:
         self.elastic = iteration.oracle if isinstance(iteration.oracle, ElasticOracle) else None
         self.first_row, self.first_f = len(run.history), iteration.values.f
         self.scale = max(objective_scale(iteration.x, iteration.derivatives), run.judge.objective_unit)
-        self.steps = self.failures = self.refusals = 0  # since the last change; in a row; in a row
+        self.raises = self.steps = self.failures = self.refusals = (
+            0  # since the last change; in a row; in a row
+        )
         self.factor, self.last_violation = T["fac"], np.inf
+        self.ceiling = max(2 * self.violation, 0.1)
 
     @property
     def size(self) -> float:
         """What the objective's accuracy is relative to."""
         return self.run.judge.objective_unit + abs(self.run.history[-1]["objective"])
 
+    @property
+    def violation(self) -> float:
+        """Of the equalities, as a distance; or the elastic variable, if that is larger."""
+        iteration = self.iteration
+        return abs(iteration.values.g / self.merit.row_scale).max(
+            initial=iteration.x[-1] if self.elastic else 0.0
+        )
+
     def follow(self) -> Ending | None:
         """How the solve ends, or None if an elastic iterate has reached the inside of the real cones."""
         while True:
-            gain = self.iteration.step()
+            before, gain = self.violation, self.iteration.step()
+            if self.violation > max(before, self.ceiling):  # the objective is outrunning the penalty
+                self._stiffen(10)
             if gain is None:
                 self.failures += 1
                 self.iteration.restart()
@@ -67,8 +97,20 @@ class PathFollower:
                     return status, ""
             if ending := self._ending():
                 return ending
-            if gain is None or gain < CENTRED or self.steps >= T["lvl"]:
+            if gain is None or gain < T["c"] or self.steps >= T["lvl"]:
                 self._advance()
+            elif (
+                T["up"]
+                and self.steps % T["up"] == 0
+                and self.run.history[-T["up"] // 2]["objective"] - self.run.history[-1]["objective"]
+                > T["upk"] * T["up"] / 2 * self.merit.mu
+                and self.raises < T["nup"]
+            ):
+                self.raises += 1
+                if not self.merit.loosen_anchor(self.iteration.x):
+                    self.merit.anchor /= T["upa"]
+                self.merit.mu *= 5
+                self.iteration.restart()
             elif T["imm"]:
                 self.merit.loosen_anchor(self.iteration.x)
 
@@ -94,20 +136,24 @@ class PathFollower:
 
     def _stiffen(self, factor: float) -> None:
         # Past this the penalty only adds rounding error; the multipliers do the rest.
-        self.merit.stiffness = min(self.merit.stiffness * factor, 1e14 * self.scale)
+        self.merit.stiffness = min(self.merit.stiffness * factor, 1e16 * self.scale)
 
     def _constraints_improve(self) -> bool:
         """Update the multipliers and penalties. Returns whether the violation has fallen enough for mu to fall."""
         iteration, merit = self.iteration, self.merit
-        violation = abs(iteration.values.g / merit.row_scale).max(
-            initial=iteration.x[-1] if self.elastic else 0.0
-        )
-        before, self.last_violation = self.last_violation, violation
+        before, violation = self.last_violation, self.violation
+        self.last_violation = violation
         if violation <= 0.5 * before or self.run.history[-1]["primal"] <= 0.1 * self.run.tol:
             merit.estimate, self.refusals = iteration.y, 0
-            return True
+            # While the equalities still buy much objective, the path has a long way to go at this mu.
+            return (
+                bool(abs(iteration.y) @ abs(iteration.values.g) <= T["eq"] * merit.mu * self.degree)
+                or self.run.history[-1]["primal"] <= 0.1 * self.run.tol
+            )
         self.refusals = self.refusals + 1 if violation > 0.9 * before else 0
         self._stiffen(10)
+        if T["eup"] and not self.refusals:
+            merit.mu = max(merit.mu, T["eup"] * (abs(iteration.y) @ abs(iteration.values.g)) / self.degree)
         if self.elastic:
             self.elastic.rho *= 10
             iteration.refresh()
