@@ -125,6 +125,12 @@ def test_a_linear_problem_with_many_solutions():
     assert solved(segment).verdict == "minimum"
 
 
+@pytest.mark.data
+def test_bad_scaling_is_not_taken_for_a_failure_of_mfcq(data_dir):
+    report = solved(nl.read(data_dir / "sdplib" / "control1.dat-s"))
+    assert report.mfcq and report.strict_complementarity
+
+
 def test_what_is_not_a_solution_of_this_problem():
     problem = nl.Problem(lambda x: x[1], [0.0, 0.0], [disc("psd")])
     result = nl.solve(problem, "superlinear", max_iter=1)

@@ -149,7 +149,11 @@ class _Local:
     def independent(self, rows: Array) -> bool:
         return len(rows) + self.null_space(rows).shape[1] == rows.shape[1]
 
-# %% ../../nbs/papers/diagnose.ipynb #a6daa943
+# %% ../../nbs/papers/diagnose.ipynb #87a2abfb
+def _is_slater_point(oracle: Oracle, point: Point) -> bool:
+    return all(oracle.affine) and not len(point.y) and oracle.cone.log_det(oracle.values(point.x).s) > -np.inf
+
+
 def _mfcq(local: _Local) -> bool | None:
     if not local.independent(local.A0):
         return False
@@ -164,8 +168,9 @@ def _mfcq(local: _Local) -> bool | None:
     blocks = [("nonneg", len(box))] + [("psd", A.shape[1]) for A in active]
     margin = np.eye(matrix.shape[1])[-1]
     problem = ConicProblem(margin, matrix, np.arange(len(matrix)) < len(box), blocks, maximize=True)
-    result = l1_barrier(Run(problem.oracle(), Options(tol=min(local.doubt / 10, 1e-3), max_iter=300)))
-    return bool(result.fun > local.doubt) if result.success else None
+    result = l1_barrier(Run(problem.oracle(), Options(tol=1e-9, max_iter=300)))
+    decided = result.success and not 1e-8 < result.fun <= local.doubt
+    return bool(result.fun > local.doubt) if decided else None
 
 # %% ../../nbs/papers/diagnose.ipynb #06f39382
 def _curvature_matrix(local: _Local) -> Array:
@@ -309,7 +314,7 @@ def diagnose(problem: Any, result: Result, *, tol: float = 1e-5) -> Diagnosis:
     return Diagnosis(
         verdict,
         residual,
-        mfcq=nondegenerate or _mfcq(local),
+        mfcq=nondegenerate or _is_slater_point(run.oracle, run.start) or _mfcq(local),
         nondegeneracy=nondegenerate,
         strict_complementarity=not weak,
         second_order=second_order,

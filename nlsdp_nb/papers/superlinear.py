@@ -7,7 +7,7 @@ __all__ = ['symmetric_kronecker', 'residual', 'scaling_matrix', 'symmetric_jacob
            'Merit', 'LineSearch', 'sdpip', 'near_path', 'local_sdpip', 'global_sdpip', 'l1_barrier', 'superlinear',
            'Convergence', 'measure_order']
 
-# %% ../../nbs/papers/superlinear.ipynb #26db1523
+# %% ../../nbs/papers/superlinear.ipynb #7fdcd486
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -21,7 +21,7 @@ from scipy.linalg import block_diag
 from ..cones.base import Array, Direction
 from ..cones.second_order import SecondOrder
 from ..cones.semidefinite import Semidefinite
-from ..cones.svec import smat, svec, svec_matrix
+from ..cones.svec import svec, svec_matrix
 from ..linalg.dense import DenseKKT
 from ..linalg.rank import independent_rows
 from ..linalg.unsymmetric import Unscaled, UnsymmetricKKT
