@@ -32,6 +32,11 @@ _HOMES = {
     "write": "interop.files",
     "CvxpySolver": "interop.cvxpy_solver",
 }
+__all__ = list(_HOMES)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
 
 
 def __getattr__(name: str) -> _Any:
