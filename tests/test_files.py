@@ -148,6 +148,8 @@ def test_what_no_format_holds_is_refused(tmp_path):
         nl.write(nl.Problem(lambda x: x[0], [1], [nl.NonNeg(np.sin)]), tmp_path / "a.cbf")
     with pytest.raises(ValueError, match="not convex"):
         nl.write(nl.ConicProblem([1], [[1]], [0], [("nonneg", 1)], quadratic=[[-1]]), tmp_path / "a.cbf")
+    with pytest.raises(ValueError, match="no constraints"):
+        nl.write(nl.ConicProblem([0], np.zeros((0, 1)), [], []), tmp_path / "a.cbf", dual=True)
     with pytest.raises(TypeError, match="cannot write a str"):
         nl.write("a.cbf", tmp_path / "a.cbf")
     assert not list(tmp_path.iterdir())

@@ -69,12 +69,18 @@ def _summary(res: Result) -> dict[str, Any]:
 
 
 def _picture_format(path: Path) -> str:
-    import matplotlib
-
-    matplotlib.use("agg")
     if path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps"):
         raise ValueError(f"{path}: the name of a plot must end in .png, .pdf, .svg, .jpg or .eps")
     return path.suffix[1:].lower()
+
+
+def _picture(res: Result, picture_format: str) -> bytes:
+    from matplotlib.figure import Figure
+
+    figure, stream = Figure(layout="constrained"), io.BytesIO()
+    res.plot(figure.subplots())
+    figure.savefig(stream, format=picture_format)
+    return stream.getvalue()
 
 # %% ../../nbs/interop/commands.ipynb #f544e4c9
 def solve(args: Namespace) -> int:
@@ -88,8 +94,7 @@ def solve(args: Namespace) -> int:
         answer = _summary(res) | {"x": res.x, "duals": res.duals, "certificate": res.certificate}
         save(args.output, (json.dumps(_plain(answer)) + "\n").encode())
     if args.plot:
-        np.ravel(res.plot())[0].figure.savefig(picture := io.BytesIO(), format=picture_format)
-        save(args.plot, picture.getvalue())
+        save(args.plot, _picture(res, picture_format))
     return _exit_code(res.status)
 
 

@@ -130,6 +130,8 @@ def standard_form(form: LinearForm) -> StandardForm:
 # %% ../../nbs/interop/linear_form.ipynb #d6f02ea8
 def dual_form(form: LinearForm) -> LinearForm:
     """The Lagrange dual, which has the same optimal value under strong duality."""
+    if not form.stack.rows:
+        raise ValueError("the dual of a problem with no constraints has no variables")
     sense = -1.0 if form.maximize else 1.0
     A, b, c, free, cones, has_slacks = standard_form(form._replace(c=sense * form.c))
     if has_slacks or not len(b):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Stack', 'reflection', 'MappedProblem']
 
-# %% ../../nbs/interop/stacks.ipynb #0aa4a62c
+# %% ../../nbs/interop/stacks.ipynb #0925d8a6
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +14,7 @@ from scipy import sparse
 
 from ..cones.base import Array
 from .storage import MAX_BLOCKS, require_size
+from ..linalg.memory import require_memory
 from ..model.conic import ConicOracle, ConicProblem
 from ..model.layout import Block
 from ..model.oracle import Oracle
@@ -24,12 +25,13 @@ class Stack:
 
     def __init__(self, blocks: Sequence[Block], what: str = "entries in the blocks") -> None:
         require_size(len(blocks), "blocks", MAX_BLOCKS)
-        require_size(sum(block.rows for block in blocks), what)
+        self.rows = sum(block.rows for block in blocks)
+        require_size(self.rows, what)
+        require_memory(7 * self.rows, "holding this problem")
         self.blocks = list(blocks)
         self.sizes = np.array([block.size for block in blocks], dtype=int)
         self.square = np.array([block.kind == "psd" for block in blocks], dtype=bool)
         self.starts = np.cumsum([0] + [block.rows for block in blocks])
-        self.rows = int(self.starts[-1])
 
     def row(self, block: Array, i: Array, j: Array) -> Array:
         """The row of entry (i, j). A vector counts as a diagonal matrix."""
