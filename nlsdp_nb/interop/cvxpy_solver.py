@@ -19,8 +19,8 @@ from ..model.result import Result, Status
 from ..model.run import Options
 from ..solver.dispatch import solve
 
-# %% ../../nbs/interop/cvxpy_solver.ipynb #5ce8faa4
-require("cvxpy")
+# %% ../../nbs/interop/cvxpy_solver.ipynb #41d959e7
+_ = require("cvxpy")
 
 # %% ../../nbs/interop/cvxpy_solver.ipynb #d13fb08b
 import cvxpy as cp

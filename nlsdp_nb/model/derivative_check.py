@@ -112,7 +112,12 @@ def check_derivatives(problem: Any, x: Any = None, *, tol: float = 1e-5) -> Deri
         comparisons.append(
             _compared(oracle, k, 1, J[rows].toarray(), estimate[rows], abs(values[rows]).max())
         )
-        if not curved or (k and oracle.affine[k - 1] and not hasattr(oracle, "functions")):
+        # The Hessian is checked against the Jacobian, which says nothing if that is wrong.
+        if (
+            not curved
+            or comparisons[-1].error > tol
+            or (k and oracle.affine[k - 1] and not hasattr(oracle, "functions"))
+        ):
             continue
         weights = np.zeros(len(values))
         weights[rows] = rng.uniform(0.5, 1.5, len(values[rows]))
