@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['LinearForm', 'linear_form', 'plain_minimum', 'StandardForm', 'standard_form', 'dual_form']
 
-# %% ../../nbs/interop/linear_form.ipynb #35d1b859
+# %% ../../nbs/interop/linear_form.ipynb #cd7dc095
 import warnings
 from typing import Any, NamedTuple
 
@@ -15,7 +15,6 @@ from scipy import sparse
 from ..cones.base import Array
 from .stacks import Stack
 from .storage import require_size
-from ..model.conic import ConicProblem
 from ..model.layout import Block
 
 # %% ../../nbs/interop/linear_form.ipynb #0318990a
