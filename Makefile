@@ -17,6 +17,7 @@ lint: .venv/dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/mypy docs/site
 
 test-notebooks: .venv/dev
 	$(SERIAL) $(BIN)/nbdev-test --n-workers 2
@@ -32,6 +33,10 @@ lab: .venv/dev
 
 export: .venv/dev
 	$(BIN)/nbdev-export
+
+site: .venv/dev
+	rm -rf _site
+	$(BIN)/python docs/site/build_site.py _site
 
 # Needs NLSDP_DATA, and Debian's coinor-csdp, sdpa and libopenblas0. Options go in BENCH, as in BENCH="--sets dimacs".
 bench: .venv/dev
