@@ -84,6 +84,8 @@ class Oracle(ABC):
     conic: ConicData | None = None
     sense: float = 1.0  # the user's objective is sense · f
     exact: bool = True  # False if `hessian` has to take finite differences, which is slow
+    lower: Any = -np.inf  # bounds on x, which are also rows of s: methods try not to leave them
+    upper: Any = np.inf
     notes: tuple[str, ...] = ()  # sentences for the result's message
 
     @property

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['BarrierIteration']
 
-# %% ../../nbs/solver/barrier.ipynb #05ca598b
+# %% ../../nbs/solver/barrier.ipynb #2ca635cc
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from ..cones.base import Array, Matrix, Scaling
 from ..model.oracle import Derivatives, Oracle, Point, Values
+from ..model.run import raised_by_user
 from .bending import bend_at, clip_multipliers
 from .local_model import LocalModel, local_models
 from .merit import Merit
@@ -20,7 +21,6 @@ from .merit import Merit
 # %% ../../nbs/solver/barrier.ipynb #f0f627ec
 _TO_BOUNDARY = 0.99  # the largest share of the way to the boundary that a step may take
 _CORRECTIONS = 3
-TT = dict(g=1)
 _DUAL_SPREAD = 30.0  # s ∘ z stays within this factor of mu
 
 
@@ -67,7 +67,7 @@ class BarrierIteration:
         try:
             return self._step()
         except np.linalg.LinAlgError as error:
-            if _raised_by_user(error):
+            if raised_by_user(error):
                 raise
             return None
 
@@ -95,7 +95,7 @@ class BarrierIteration:
             if ratio > 1e-3 and self._move(
                 trial, None if at_edge else mu * inverse - scaling.apply(trial.ds)
             ):
-                return max(gain, TT["g"] * (current - trial.merit - noise) / mu)
+                return max(gain, (current - trial.merit - noise) / mu)
         return None
 
     def _share_inside(self, ds: Array, turn: Array) -> tuple[float, Array]:
@@ -150,12 +150,3 @@ class BarrierIteration:
         self.y, self.z = self.merit.multipliers(self.values.g + trial.dg), self._near_path(trial.values.s, z)
         self.x, self.values, self.derivatives = trial.x, trial.values, derivatives
         return True
-
-# %% ../../nbs/solver/barrier.ipynb #5b79be80
-def _raised_by_user(error: BaseException) -> bool:
-    trace = error.__traceback__
-    while trace is not None:
-        if trace.tb_frame.f_globals.get("__name__") == "nlsdp_nb.model.functions":
-            return True
-        trace = trace.tb_next
-    return False

@@ -67,6 +67,10 @@ class ElasticOracle(Oracle):
         f, g, s = self.base.values(x[:-1])
         return Values(self.weight * f + self.rho * np.expm1(x[-1]), g, s + x[-1] * self.shift - self.kept)
 
+    def is_inside(self, x: Array, values: Values) -> bool:
+        """Whether the real cones hold with a little room, which can be long before t < 0."""
+        return bool(x[-1] < 0 or self.cone.log_det(values.s - 1.01 * x[-1] * self.shift) > -np.inf)
+
     def derivatives(self, x: Array) -> Derivatives:
         gradient, A, J = self.base_derivatives = self.base.derivatives(x[:-1])
         gradient = np.append(self.weight * gradient, self.rho * np.exp(x[-1]))

@@ -5,30 +5,31 @@
 # %% auto #0
 __all__ = ['trust_region_barrier']
 
-# %% ../../nbs/solver/nonconvex.ipynb #2c4a0765
+# %% ../../nbs/solver/nonconvex.ipynb #11a90335
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 
 from ..cones.base import Array
 from ..linalg.threads import blas_threads
+from ..model.conic import ConicOracle
 from ..model.curvature import Curvature
-from ..model.oracle import Oracle
+from ..model.oracle import ConicData, Oracle
 from ..model.result import Result, Status
-from ..model.run import Run
+from ..model.run import Options, Run
 from .barrier import BarrierIteration
+from .convex import predictor_corrector
 from .elastic import ElasticOracle
 from .merit import Merit, objective_scale
-from .path import CENTRED, Ending, PathFollower, T, record
+from .path import CENTRED, Ending, PathFollower, record
 
 # %% ../../nbs/solver/nonconvex.ipynb #0ebdb5eb
 def _inside_bounds(oracle: Oracle, x: Array, push: float) -> Array:
-    lower, upper = getattr(oracle, "lower", -np.inf), getattr(oracle, "upper", np.inf)
+    lower, upper = oracle.lower, oracle.upper
     room = push * np.minimum(upper - lower, np.maximum(1.0, abs(x)))
     moved = np.where(x <= lower, lower + room, np.where(x >= upper, upper - room, x))
     return moved if oracle.values(moved).finite else x
-
-
-def _scale(run: Run, x: Array) -> float:
-    return max(objective_scale(x, run.oracle.derivatives(x)), run.judge.objective_unit)
 
 # %% ../../nbs/solver/nonconvex.ipynb #20c1899d
 def _enter(run: Run, x: Array) -> Array | Ending | None:
@@ -39,7 +40,7 @@ def _enter(run: Run, x: Array) -> Array | Ending | None:
     iteration, factor, steps = BarrierIteration(elastic, elastic.curvature, merit, elastic.x0), 3.0, 0
     for _ in range(400):
         gain, t, steps = iteration.step(), iteration.x[-1], steps + 1
-        if gain is not None and t < 0:
+        if gain is not None and elastic.is_inside(iteration.x, iteration.values):
             return iteration.x[:-1]
         if gain is None or t < 1e-12 or elastic.rho * t > 1e9 * elastic.cone.degree:
             break
@@ -53,41 +54,63 @@ def _enter(run: Run, x: Array) -> Array | Ending | None:
 
 # %% ../../nbs/solver/nonconvex.ipynb #656f5d6f
 def _follow_elastic(run: Run, x: Array) -> Array | Ending:
-    elastic, scale = ElasticOracle(run.oracle, x, keep=0.0, weight=1.0), _scale(run, x)
+    elastic, scale = ElasticOracle(run.oracle, x, keep=0.0, weight=1.0), objective_scale(run.oracle, x)
     elastic.rho = 10 * scale
     merit = Merit(elastic, elastic.x0, scale / elastic.cone.degree, 0.01, scale)
     iteration = BarrierIteration(elastic, elastic.curvature, merit, elastic.x0)
-    return PathFollower(run, iteration).follow() or iteration.x[:-1]
+    return PathFollower(run, iteration, scale).follow() or iteration.x[:-1]
 
 # %% ../../nbs/solver/nonconvex.ipynb #6ac283e1
 def _follow(run: Run, x: Array, warm: bool) -> Ending:
-    oracle, scale, degree = run.oracle, _scale(run, x), max(run.oracle.cone.degree, 1)
-    merit = Merit(oracle, x, T["mu0"] * scale / degree, T["w"], scale)
-    if T["back"]:
-        merit.centre = run.start.x
+    oracle, scale, degree = run.oracle, objective_scale(run.oracle, x), max(run.oracle.cone.degree, 1)
+    merit = Merit(oracle, x, 0.1 * scale / degree, anchor=0.1, scale=scale)
     iteration = BarrierIteration(oracle, Curvature(oracle), merit, x)
     if warm:
         first = run.history[0]
         shrink = np.clip(max(first["primal"], first["dual"], first["gap"]), run.tol, 1.0)
-        merit.mu, merit.stiffness, merit.estimate = merit.mu * shrink, merit.stiffness / shrink, run.start.y
+        merit.mu, merit.estimate = merit.mu * shrink, run.start.y
         iteration.restart(run.start.z)
+    iteration.radius = np.sqrt(degree)
     if len(run.history) > 1 and (status := record(run, iteration)):
         return status, ""
-    ending = PathFollower(run, iteration).follow()
+    ending = PathFollower(run, iteration, scale).follow()
     assert ending is not None  # only an elastic path has an exit
     return ending
+
+# %% ../../nbs/solver/nonconvex.ipynb #1e906b76
+def _proof_of_infeasibility(run: Run) -> list[Any] | None:
+    oracle, x, n = run.oracle, run.start.x, len(run.start.x)
+    (_, g, s), (_, A, J) = oracle.values(x), oracle.derivatives(x)
+    data = ConicData(sparse.csr_array((n, n)), np.zeros(n), 0.0, A, A @ x - g, J, s - J @ x, oracle.cone)
+    result = predictor_corrector(Run(ConicOracle(data, oracle.layout), Options(run.tol)))
+    if result.status != Status.INFEASIBLE:
+        return None
+    stack = np.concatenate([part.ravel() for part in result.certificate])
+    return oracle.per_constraint(stack[oracle.layout.equality_rows], stack[oracle.layout.cone_rows])
+
+# %% ../../nbs/solver/nonconvex.ipynb #fbb39ad8
+def _search(run: Run) -> Ending:
+    oracle = run.oracle
+    if status := run.record(run.start, oracle.values(run.start.x).f):
+        return status, ""
+    x = _inside_bounds(oracle, run.start.x, 1e-6 if run.warm else 1e-2)
+    if oracle.cone.log_det(oracle.values(x).s) > -np.inf:
+        return _follow(run, x, run.warm)
+    entered = _enter(run, x)
+    if entered is None:
+        entered = _follow_elastic(run, x)
+    return entered if isinstance(entered, tuple) else _follow(run, entered, warm=False)
 
 # %% ../../nbs/solver/nonconvex.ipynb #5dd78efe
 def trust_region_barrier(run: Run) -> Result:
     """The default method for problems that are not known to be convex."""
     run.default_max_iter = 3000
-    oracle, x = run.oracle, run.start.x
-    with np.errstate(all="ignore"), blas_threads(len(x)):
-        if status := run.record(run.start, oracle.values(x).f):
-            return run.finish(status)
-        x = _inside_bounds(oracle, x, 1e-6 if run.warm else 1e-2)
-        if oracle.cone.log_det(oracle.values(x).s) > -np.inf:
-            return run.finish(*_follow(run, x, run.warm))
-        entered = _enter(run, x)
-        entered = _follow_elastic(run, x) if entered is None else entered
-        return run.finish(*(entered if isinstance(entered, tuple) else _follow(run, entered, warm=False)))
+    with np.errstate(all="ignore"), blas_threads(len(run.start.x)):
+        status, message = _search(run)
+        if (
+            status == Status.LOCALLY_INFEASIBLE
+            and all(run.oracle.affine)
+            and (proof := _proof_of_infeasibility(run))
+        ):
+            return run.finish(Status.INFEASIBLE, certificate=proof)
+        return run.finish(status, message)
