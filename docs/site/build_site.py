@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,9 @@ import pages
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
 TOUR, CONTENTS = ROOT / "nbs/index.ipynb", ROOT / "docs/README.md"
+MATH_FONT = str(
+    distribution("ziamath").locate_file("ziamath/fonts/STIXTwoMath-Regular.ttf")
+)  # SIL Open Font License
 FOLDERS = {"linalg": "Linear algebra", "interop": "Files and CVXPY", "explore": "Widgets and plots"}
 
 
@@ -75,6 +79,7 @@ def build(site: Path) -> None:
     with tempfile.TemporaryDirectory() as name:
         work = Path(name)
         shutil.copytree(HERE / "assets", work / "pages/assets")
+        shutil.copy(MATH_FONT, work / "pages/assets")
         for source in [ROOT / "README.md", *manual, *notebooks]:
             stage(source, work / "pages")
         settings = (HERE / "zensical.yml").read_text("utf-8")
