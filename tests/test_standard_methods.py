@@ -133,6 +133,12 @@ class TestEachMethod:
             result = nl.solve(problem, method)
             assert result.success and result.fun == pytest.approx(value, abs=1e-6)
 
+    def test_an_objective_bought_by_infeasibility_comes_with_a_warning(self, method):
+        result = nl.solve(
+            nl.StandardSDP([[0, 1], [1, 0]], [np.diag([1, 0])], [0]), method
+        )  # the optimum is 0
+        assert abs(result.fun) < 1e-6 or (result.status == "inaccurate" and "is infeasible" in result.message)
+
     def test_an_affine_problem_in_plain_numpy(self, method):
         constraints = [nl.PSD(lambda v: v["X"]), nl.Zero(lambda v: np.trace(v["X"]) - 1)]
         result = nl.minimize(

@@ -283,7 +283,14 @@ class Ending(NamedTuple):
 
     def result(self, run: Run) -> Result:
         run.convex = True
-        return run.finish(self.status, self.message, point=self.point, certificate=self.certificate)
+        result = run.finish(self.status, self.message, point=self.point, certificate=self.certificate)
+        primal, gap = result.residuals["primal"], result.residuals["gap"]
+        # Without an interior, a violation far below the tolerance can buy much objective. The gap shows it.
+        if result.status == Status.INACCURATE and primal > (0 if gap > np.sqrt(run.tol) else run.tol):
+            result.message += (
+                f" The point is infeasible, by {primal:.1e}, so its objective may be better than the optimum."
+            )
+        return result
 
 # %% ../../nbs/papers/potential_reduction.ipynb #6e8dbdd6
 def _no_solution(run: Run, form: StandardForm, ray: Ray) -> Ending:
