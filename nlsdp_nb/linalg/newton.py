@@ -77,7 +77,7 @@ class NewtonSystem(ABC):
         )
         earlier: list[tuple[Array, list[Array]]] = []
         sizes = [np.linalg.norm(error)]
-        while sizes[-1] > 1 and len(sizes) <= 10 and (len(sizes) < 3 or sizes[-1] < 0.5 * sizes[-3]):
+        while sizes[-1] > 1 and len(sizes) <= 8 and (len(sizes) < 3 or sizes[-1] < 0.5 * sizes[-3]):
             primal = error[n:] * allowed[1]
             change = self._backsolve(
                 error[:n] * allowed[0], primal[:m], primal[m:] if len(primal) > m else None, None
@@ -92,12 +92,11 @@ class NewtonSystem(ABC):
             error, solution = error - length * effect, _add(solution, length, change)
             earlier.append((effect, change))
             sizes.append(np.linalg.norm(error))
-        self.error = float(sizes[-1])
         return solution
 
     def solve(self, r: Array, t: Array) -> tuple[Array, Array]:
         """(u, v) with (hessian + JᵀHJ) u + Aᵀv = r and A u - dual_shift·v = t."""
-        allowed = 1e-10 * float(np.hypot(np.linalg.norm(r), np.linalg.norm(t))) or 1.0
+        allowed = 1e-12 * float(np.hypot(np.linalg.norm(r), np.linalg.norm(t))) or 1.0
         u, v, *_ = self.step(r, t, None, None, (allowed, allowed))
         return u, v
 
@@ -182,7 +181,7 @@ class _SparseSystem(NewtonSystem):
     def __init__(
         self, cone: Product, A: sparse.csr_array, J: sparse.csr_array, W: sparse.csr_array, constant: bool
     ) -> None:
-        (m, n), self._constant, self._solver = A.shape, constant, None
+        (m, n), self._constant = A.shape, constant
         is_kept = np.repeat(
             [not isinstance(f, Semidefinite) for f in cone.factors], [f.size for f in cone.factors]
         ).astype(bool)
@@ -214,6 +213,9 @@ class _SparseSystem(NewtonSystem):
         self._matrix = sparse.csc_array((np.zeros(len(places)), places % size, starts), (size, size))
         self._signs = np.repeat([1.0, -1.0, 0.0], [n, m + len(self._kept), size - n - m - len(self._kept)])
         self._negatives = m + len(self._kept) + sum(rows.extra for rows in self._rows.values()) // 2
+        self._matrix.data[starts[1:] - 1] = 1.0  # values that cannot fail, to order the pattern
+        self._solver = qdldl.Solver(self._matrix, upper=True)
+        self.work = float((np.diff(self._solver.factors()[0].indptr) ** 2.0).sum())
 
     def _values(self, regularisation: float) -> Array:
         (m, n), factors = self.A.shape, self.H.factors
@@ -231,14 +233,9 @@ class _SparseSystem(NewtonSystem):
         return np.bincount(self._target, np.concatenate([*values, shifts]))
 
     def _factor(self, regularisation: float) -> bool:
-        if self._solver is None:  # order the pattern on values that cannot fail
-            self._matrix.data[:] = 0.0
-            self._matrix.data[self._matrix.indptr[1:] - 1] = 1.0
-            self._solver = qdldl.Solver(self._matrix, upper=True)
-        solver: Any = self._solver
         self._matrix.data = self._values(regularisation)
-        solver.update(self._matrix, upper=True)
-        pivots = solver.factors()[1]
+        self._solver.update(self._matrix, upper=True)
+        pivots = self._solver.factors()[1]
         return bool(np.isfinite(pivots).all() and pivots.all() and (pivots < 0).sum() == self._negatives)
 
     def _backsolve(self, r: Array, t: Array, w: Array | None, c: Array | None) -> list[Array]:
@@ -285,7 +282,7 @@ def newton_system(
     A, J, order = equality_jacobian, cone_jacobian, sum(equality_jacobian.shape)
     if order <= 150 or not sparse.issparse(hessian):
         return _DenseSystem(cone, A, J, constant)
-    starts = member_starts(cone)
+    starts, dense_work = member_starts(cone), order**3 / (1.5 if A.shape[0] else 3)
     touched = sparse.csr_array(
         (np.ones(J.nnz), J.indices.copy(), J.indptr[np.append(starts, cone.size)]), (len(starts), J.shape[1])
     )
@@ -296,10 +293,8 @@ def newton_system(
     ]
     cliques = float((widths[is_matrix] ** 2).sum())
     rows = np.sort(widths[~is_matrix])[:-20]  # a few dense rows do no harm
-    sparse_work = (
-        (widths[is_matrix] ** 3).sum() / 3 + 30 * cliques + (rows**2).sum() + 100 * (hessian.nnz + A.nnz)
-    )
-    if 30 * sparse_work > order**3 / 3:
+    if cliques > order**2 / 4 or 25 * ((rows**2).sum() + 100 * (hessian.nnz + A.nnz)) > dense_work:
         return _DenseSystem(cone, A, J, constant)
-    require_memory(8 * cliques, "a sparse Newton system")
-    return _SparseSystem(cone, A, J, hessian, constant)
+    require_memory(12 * cliques, "a sparse Newton system")
+    system = _SparseSystem(cone, A, J, hessian, constant)
+    return system if 12 * system.work < dense_work else _DenseSystem(cone, A, J, constant)

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['SchurPlan']
 
-# %% ../../nbs/linalg/schur.ipynb #6dbf2185
+# %% ../../nbs/linalg/schur.ipynb #937baff9
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -41,13 +42,19 @@ class _VectorKernel:
         if not len(self.sparse):
             return scaling.schur(self.D)[None]
         if not len(self.dense):
-            return scaling.schur(self.S)[None]
+            M = scaling.schur(self.S)
+            return (M if M.flags.c_contiguous else M.T)[None]
         out, rest = np.zeros((self.columns.size,) * 2), scaling.between(self.S, self.S).tocoo()
         out[self.sparse[rest.row], self.sparse[rest.col]] = rest.data
-        out[np.ix_(self.sparse, self.dense)] = to_dense(scaling.between(self.S, self.D))
+        out[np.ix_(self.sparse, self.dense)] = to_dense(scaling.between(self.D, self.S)).T
         out[np.ix_(self.dense, self.dense)] = scaling.schur(self.D)
         out[self.dense] = out[:, self.dense].T
         return out[None]
+
+# %% ../../nbs/linalg/schur.ipynb #23f58c7c
+def _flat_places(n: int, kernel: Any) -> Array:
+    """Where a kernel's blocks lie in the flattened matrix of order n."""
+    return (n * kernel.columns[:, :, None] + kernel.columns[:, None, :]).ravel()
 
 # %% ../../nbs/linalg/schur.ipynb #0147a4ca
 class SchurPlan:
@@ -65,6 +72,10 @@ class SchurPlan:
             for kernel in kernels:
                 kernel.load(jacobian.data)
                 self._kernels.append((k, kernel))
+        self._kernels.sort(key=lambda pair: -pair[1].columns.shape[1])
+        few = sum(kernel.columns.size * kernel.columns.shape[1] for _, kernel in self._kernels) < 2**22
+        places = partial(_flat_places, self.n)
+        self._places = cache(places) if few else places
 
     def upper(self, scaling: ProductScaling, jacobian: sparse.csr_array) -> Array:
         """A new matrix with the upper triangle of Jᵀ H J. What lies below is arbitrary."""
@@ -74,11 +85,7 @@ class SchurPlan:
                 kernel.load(jacobian.data)
             blocks, columns = kernel.blocks(scaling.factors[k]), kernel.columns
             if columns.shape != (1, self.n):
-                np.add.at(
-                    total.ravel(),
-                    (self.n * columns[:, :, None] + columns[:, None, :]).ravel(),
-                    blocks.ravel(),
-                )
+                np.add.at(total.ravel(), self._places(kernel), blocks.ravel())
             elif position:
                 total += blocks[0]
             else:

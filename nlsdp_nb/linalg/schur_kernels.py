@@ -5,13 +5,14 @@ r"""Three ways to compute $M_{ij} = \langle A_i, U A_j V\rangle$ for a semidefin
 # %% auto #0
 __all__ = ['semidefinite_kernels']
 
-# %% ../../nbs/linalg/schur_kernels.ipynb #6c7ea4b1
+# %% ../../nbs/linalg/schur_kernels.ipynb #cb972fe4
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..cones.base import Array
+from ..cones.base import Array, Matrix
 from ..cones.semidefinite import Semidefinite
 
 # %% ../../nbs/linalg/schur_kernels.ipynb #74d8e4a3
@@ -56,7 +57,12 @@ def _analyse(order: int, J: sparse.csr_array, rows: slice, constant: bool) -> tu
     opens[kept] = np.diff(line[kept], prepend=-1) > 0
     return _Entries(piece, row, column, place, kept, opens, rank_one), *np.divmod(key[starts], J.shape[1])
 
-# %% ../../nbs/linalg/schur_kernels.ipynb #fe05c68b
+# %% ../../nbs/linalg/schur_kernels.ipynb #75213bdb
+def _economical(M: sparse.csr_array) -> Matrix:
+    """M in the form that multiplies faster."""
+    return M.toarray() if M.nnz > 0.12 * np.prod(M.shape) else M
+
+
 class _Terms:
     def __init__(self, order: int, width: int, entries: _Entries) -> None:
         piece, row, column, self.place, _, opens, rank_one = entries
@@ -75,21 +81,23 @@ class _Terms:
         values = data[self.place] * self.halves
         self.weights = np.where(self.long, 1.0, values[self.first])
         self.weights[self.rank_one] = 0.5 / values[self.first[self.rank_one]]
-        vectors = sparse.csr_array((values[self.listed], *self.pattern), self.shape)
-        self.vectors = vectors.toarray() if vectors.nnz > 0.1 * np.prod(self.shape) else vectors
+        self.vectors = _economical(sparse.csr_array((values[self.listed], *self.pattern), self.shape))
 
     def _extended(self, M: Array) -> Array:
-        """The product of every listed vector with M."""
-        return np.concatenate([M, self.vectors @ M]) if self.shape[0] else M
+        """The product of every listed vector with each matrix of a stack."""
+        return (
+            np.concatenate([M, np.array([self.vectors @ one for one in M])], axis=1) if self.shape[0] else M
+        )
 
     def write(self, U: Array, V: Array, out: Array) -> None:
-        tables = [self._extended(M) for M in ((U,) if U is V else (U, V))]
+        tables = self._extended(U[None] if U is V else np.array([U, V]))
         for variables, terms, sums, own_sums in self.chunks:
-            X = np.array([table[index[terms]] for table in tables for index in (self.a, self.b)])
-            X[1::2] *= self.weights[terms, None] * (2 / len(tables))
-            X = self._extended(np.ascontiguousarray(X.reshape(-1, len(U)).T)).reshape(-1, *X.shape[:2])
-            K = np.einsum("tkc,tkc->tc", X[self.a[terms.start :]], X[self.b[terms.start :]][:, ::-1])
-            K *= self.weights[terms.start :, None]
+            X = np.empty((len(tables), 2, len(U), terms.stop - terms.start))  # Ua, Ub, Va, Vb
+            X[:, 0] = tables[:, self.a[terms]].mT
+            np.multiply(tables[:, self.b[terms]].mT, self.weights[terms] * (2 / len(tables)), out=X[:, 1])
+            X, later = self._extended(X.reshape(-1, *X.shape[2:])), slice(terms.start, None)
+            K = np.einsum("ktc,ktc->tc", X.take(self.a[later], axis=1), X.take(self.b[later], axis=1)[::-1])
+            K *= self.weights[later, None]
             K = (K if sums is None else sums @ K).T
             out[variables, variables.start :] = K if own_sums is None else own_sums @ K
 
@@ -106,7 +114,7 @@ def _chunks(ends: Array) -> list[tuple[slice, slice, Any, Any]]:
     """Runs of variables with their terms, and the sums over the terms from there on and over their own."""
     chunks, start = [], 0
     while ends[start] < ends[-1]:
-        size = max(24, 2**14 // (ends[-1] - ends[start]))
+        size = max(16, 2**14 // (ends[-1] - ends[start]))
         stop = min(int(np.searchsorted(ends, ends[start] + size)), len(ends) - 1)
         own = _sums(ends[start : stop + 1])
         chunks.append(
@@ -120,40 +128,57 @@ def _chunks(ends: Array) -> list[tuple[slice, slice, Any, Any]]:
         start = stop
     return chunks
 
-# %% ../../nbs/linalg/schur_kernels.ipynb #4d054677
-class _SparseKernel:
-    def __init__(self, order: int, member: int, columns: Array, entries: _Entries, dense: Array) -> None:
-        self.order, self.member, self.columns, self.dense = (
-            order,
-            member,
-            columns[None],
-            np.flatnonzero(dense),
-        )
-        light = entries.kept & ~dense[entries.piece]
-        self.terms = _Terms(order, len(columns), _Entries(*(part[light] for part in entries)))
-        self.place = entries.place
-        self.pattern = (
-            entries.row * order + entries.column,
-            np.searchsorted(entries.piece, np.arange(len(columns) + 1)),
+# %% ../../nbs/linalg/schur_kernels.ipynb #8b913ae6
+class _Products:
+    def __init__(self, order: int, entries: _Entries, chosen: Array) -> None:
+        piece, row, column, self.place = entries[:4]
+        self.chosen, self.mine = np.flatnonzero(chosen), chosen[piece]
+        self.touched, position = np.unique(row * order + column, return_inverse=True)
+        self.data_pattern = position, np.searchsorted(piece, np.arange(len(chosen) + 1))
+        lines, starts = np.unique((piece * order + row)[self.mine], return_index=True)
+        self.row_pattern, self.order = (column[self.mine], np.append(starts, self.mine.sum())), order
+        self.row, self.ends = (
+            lines % order,
+            np.append(np.searchsorted(lines, order * self.chosen), len(lines)),
         )
 
     def load(self, data: Array) -> None:
-        self.terms.load(data)
-        if len(self.dense):
-            self.data = sparse.csr_array(
-                (data[self.place], *self.pattern), (self.columns.size, self.order**2)
-            )
+        values = data[self.place]
+        self.data = _economical(sparse.csr_array((values, *self.data_pattern)))
+        self.rows = _economical(
+            sparse.csr_array((values[self.mine], *self.row_pattern), (len(self.row), self.order))
+        )
+
+    def write(self, U: Array, V: Array, out: Array) -> None:
+        width = max(1, 2**18 // max(len(self.touched), self.order * len(self.row) // len(self.chosen)))
+        for start in range(0, len(self.chosen), width):
+            some, ends = self.chosen[start : start + width], self.ends[start : start + width + 1]
+            left, right = U[self.row[ends[0] : ends[-1]]], self.rows[ends[0] : ends[-1]] @ V
+            products = np.empty((len(some), len(self.touched)))
+            for product, (i, j) in zip(products, pairwise(ends - ends[0]), strict=True):
+                (left[i:j].T @ right[i:j]).take(self.touched, out=product, mode="clip")
+            out[:, some] = self.data @ products.T
+            out[some] = out[:, some].T
+
+# %% ../../nbs/linalg/schur_kernels.ipynb #4d054677
+class _SparseKernel:
+    """One member, by terms and products."""
+
+    def __init__(self, order: int, member: int, columns: Array, entries: _Entries, multiplied: Array) -> None:
+        self.member, self.columns, self.parts = member, columns[None], list[Any]()
+        if (light := entries.kept & ~multiplied[entries.piece]).any():
+            self.parts.append(_Terms(order, len(columns), _Entries(*(part[light] for part in entries))))
+        if multiplied.any():
+            self.parts.append(_Products(order, entries, multiplied))
+
+    def load(self, data: Array) -> None:
+        for part in self.parts:
+            part.load(data)
 
     def blocks(self, scaling: Any) -> Array:
         U, out = scaling.left[self.member], np.zeros((self.columns.size,) * 2)
-        V = U if scaling.left is scaling.right else scaling.right[self.member]
-        self.terms.write(U, V, out)
-        width = max(1, 2**19 // self.order**2)
-        for start in range(0, len(self.dense), width):
-            some = self.dense[start : start + width]
-            products = U @ self.data[some].toarray().reshape(-1, *U.shape) @ V
-            out[:, some] = self.data @ products.reshape(len(some), -1).T
-            out[some] = out[:, some].T
+        for part in self.parts:
+            part.write(U, U if scaling.left is scaling.right else scaling.right[self.member], out)
         return out[None]
 
 # %% ../../nbs/linalg/schur_kernels.ipynb #b48b4c2f
@@ -180,15 +205,19 @@ class _GramKernel:
         return scaled @ scaled.mT
 
 # %% ../../nbs/linalg/schur_kernels.ipynb #d97fc184
-def _sparse_cost(order: int, terms: Array, nonzeros: int) -> tuple[float, Array]:
+def _sparse_cost(order: int, entries: _Entries) -> tuple[float, Array]:
     """The cost of a member's sparse kernel, and which of its matrices to multiply out."""
-    by_terms = np.argsort(terms, kind="stable")
-    total = np.append(0.0, np.cumsum(terms[by_terms]))
-    product = order**3 / 10 + 4 * order**2 + nonzeros
-    costs = 2.5 * total**2 + 4 * order * total + product * np.arange(len(terms), -1, -1)
-    dense = np.zeros(len(terms), bool)
-    dense[by_terms[costs.argmin() :]] = True
-    return 1.5e5 + costs.min(), dense
+    piece, nonzeros = entries.piece, len(entries.piece)
+    terms, kept = np.bincount(piece, entries.opens), np.bincount(piece, entries.kept)
+    rows = np.bincount(piece, np.diff(piece * order + entries.row, prepend=-1) > 0)
+    product = 4000 + order**2 * (0.3 + rows / 20) + 2 * min(nonzeros, order**2) + 0.4 * nonzeros
+    listed = np.where(kept > terms, terms + np.minimum(0.4 * kept, terms * order / 20), 0.0)
+    ranking = np.argsort(terms, kind="stable")
+    count, listed, product = (np.append(0.0, np.cumsum(part[ranking])) for part in (terms, listed, product))
+    costs = count * (2.5 * count + 4 * listed + 8 * order) + product[-1] - product
+    multiplied = np.zeros(len(terms), bool)
+    multiplied[ranking[costs.argmin() :]] = True
+    return 1e5 + costs.min(), multiplied
 
 # %% ../../nbs/linalg/schur_kernels.ipynb #d1b1a2e6
 def semidefinite_kernels(cone: Semidefinite, J: sparse.csr_array, rows: slice, constant: bool) -> list[Any]:
@@ -201,16 +230,13 @@ def semidefinite_kernels(cone: Semidefinite, J: sparse.csr_array, rows: slice, c
     entries, member, variable = _analyse(order, J, rows, constant)
     starts = np.searchsorted(member, np.arange(cone.count + 1))
     widths, ends = np.diff(starts), np.searchsorted(entries.piece, starts)
-    terms = np.bincount(entries.piece, entries.opens)
     gram_costs = widths * (order**3 / 10 + 2 * order**2 + widths * order**2 / 40 + 100)
     for k in np.flatnonzero(gram_costs > 1.5e5).tolist():
-        pieces = slice(starts[k], starts[k + 1])
-        cost, dense = _sparse_cost(order, terms[pieces], ends[k + 1] - ends[k])
-        if cost < gram_costs[k] or widths[k] * order**2 > max(2**23, 4 * (ends[k + 1] - ends[k])):
-            own = _Entries(*(part[ends[k] : ends[k + 1]] for part in entries))
-            kernels.append(
-                _SparseKernel(order, k, variable[pieces], own._replace(piece=own.piece - starts[k]), dense)
-            )
+        own = _Entries(*(part[ends[k] : ends[k + 1]] for part in entries))
+        own = own._replace(piece=own.piece - starts[k])
+        cost, multiplied = _sparse_cost(order, own)
+        if cost < gram_costs[k] or widths[k] * order**2 > max(2**23, 4 * len(own.piece)):
+            kernels.append(_SparseKernel(order, k, variable[starts[k] : starts[k + 1]], own, multiplied))
             widths[k] = 0
     batch = np.where(widths > 0, np.ceil(2 * np.log2(np.maximum(widths, 4))), 0)
     for label in np.unique(batch[batch > 0]):

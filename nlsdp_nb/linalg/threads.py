@@ -37,7 +37,7 @@ def _hold(library: Any, change: int) -> None:
 @contextmanager
 def blas_threads(order: int) -> Iterator[None]:
     """Suit the threads to dense matrices of this order. It never adds threads, and may be nested or concurrent."""
-    limited = [library for library in _libraries() if order < 400 or "numpy" in library.filepath]
+    limited = [library for library in _libraries() if order < 200 or "numpy" in library.filepath]
     for library in limited:
         _hold(library, 1)
     try:

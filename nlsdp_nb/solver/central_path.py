@@ -67,7 +67,7 @@ class _Newton:
             1e-2 * max(1e-2 * state.dual, gap / (1 + x), 1e-14),
             1e-2 * max(1e-2 * state.primal, gap / (1 + y + z), 1e-14),
         )
-        self.feasible = state.primal <= 1e-15 * np.linalg.norm(state.s)
+        self.feasible = state.primal <= max(1e-15 * np.linalg.norm(state.s), min(1e-11, self.allowed[1]))
 
     def solve(self, share: float, c: Array, slack: float = 1.0) -> _Step:
         state, allowed = self.state, (slack * self.allowed[0], slack * self.allowed[1])

@@ -5,10 +5,12 @@
 # %% auto #0
 __all__ = ['is_convex', 'predictor_corrector']
 
-# %% ../../nbs/solver/convex.ipynb #d6bc665d
-from collections.abc import Iterator
+# %% ../../nbs/solver/convex.ipynb #2e61c9b3
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 import qdldl
@@ -24,7 +26,13 @@ from ..model.oracle import ConicData, Point
 from ..model.result import Result, Status
 from ..model.run import Run
 from .central_path import State, follow_path
-from .certificates import find_ray, infeasibility_proof, unboundedness_proof
+from nlsdp_nb.solver.certificates import (
+    Ray,
+    equation_rays,
+    find_rays,
+    infeasibility_proof,
+    unboundedness_proof,
+)
 from .reductions import Reduced
 
 # %% ../../nbs/solver/convex.ipynb #bb767922
@@ -105,52 +113,100 @@ def _record(run: Run, reduced: Reduced, state: State, phase: str) -> Status | No
     estimates = {"primal": primal, "dual": dual, "gap": float(gap)} if gap > 100 * run.tol else None
     return run.record(point, f, estimates, mu=abs(reduced.cost) * state.mu, step=state.step, phase=phase)
 
+# %% ../../nbs/solver/convex.ipynb #2d35aa63
+class _Progress:
+    """Has a path improved lately?"""
 
-def _while_improving(path: Iterator[State]) -> Iterator[State]:
-    best, idle = np.full(3, np.inf), 0
-    for state in path:
-        yield state
-        # In the embedding the iterate grows as 1/tau when there is no solution, and then so does kappa.
-        measures = np.array([state.primal, state.dual, state.mu]) / np.array(
-            [1 + state.kappa, 1 + state.kappa, 1 + state.kappa**2]
+    def __init__(self, patience: int) -> None:
+        self.patience, self.best, self.idle = patience, np.full(4, np.inf), 0
+
+    def stalled(self, state: State, row: dict[str, Any]) -> bool:
+        growth = 1 + state.kappa  # without a solution, the embedding's iterates grow as kappa does
+        worst = max(row["primal"], row["dual"], row["gap"])
+        measures = np.array([state.primal / growth, state.dual / growth, state.mu / growth / growth, worst])
+        improved = (measures < 0.8 * self.best) & (self.best > 1e-16)
+        self.best = np.where(improved, measures, self.best)
+        is_close = self.best[-1] < 1e-4 and state.gap < 1e-3 * (1 + abs(state.objective))
+        self.idle = 0 if (improved[-1] if is_close else improved.any()) else self.idle + 1
+        return self.idle >= (self.patience if is_close else 12)
+
+# %% ../../nbs/solver/convex.ipynb #ee42ba32
+class _Search:
+    """Follows paths until one gives an answer."""
+
+    def __init__(self, run: Run, data: ConicData) -> None:
+        self.run, self.original, self.reduced, self.rays = run, data, Reduced(data), list[Ray]()
+        self.data = data = self.reduced.data
+        require_memory(30.0 * data.cone.size, f"matrices of order {_largest_order(data):,}")
+        self.system = newton_system(data.cone, data.A, data.G, data.P, constant=True)
+        self.order = max(_largest_order(data), sum(data.A.shape) // 3)
+
+    def result(self, warm: Point | None = None) -> Result:
+        is_large = self.order >= 150
+        with blas_threads(self.order):
+            for phase, path in _paths(self.data, self.system, warm and self.reduced.restrict(warm)):
+                progress = _Progress(3 if is_large and phase == "plain" else 6)
+                for state in path:
+                    if result := self._visit(state, phase) or self._try_rays(find_rays(self.data, state)):
+                        return result
+                    if progress.stalled(state, self.run.history[-1]):
+                        break
+                if is_large and phase == "plain" and progress.best[-1] < 1e-4 and self._was_feasible():
+                    return self.run.finish(Status.INACCURATE)
+            return self._try_rays(equation_rays(self.data, self.system)) or self._last_resort()
+
+    def _visit(self, state: State, phase: str) -> Result | None:
+        status = _record(self.run, self.reduced, state, phase)
+        return self.run.finish(status) if status else None
+
+    def _try_rays(self, rays: Iterable[Ray]) -> Result | None:
+        for ray in filter(attrgetter("visible"), rays):
+            if ray.doubt < 1e-8 and (result := self._proof(ray)):
+                return result
+            self.rays = [min([*self.rays, ray], key=attrgetter("doubt"))]
+        return None
+
+    def _proof(self, ray: Ray) -> Result | None:
+        run, point = self.run, self.reduced.lift(ray.point, ray=True)
+        if ray.in_multipliers == self.reduced.dualised:
+            descent = unboundedness_proof(self.original, point)
+            return None if descent is None else _Feasibility(run, self.original, descent).result()
+        proof = infeasibility_proof(self.original, point)
+        return (
+            run.finish(Status.INFEASIBLE, certificate=run.oracle.per_constraint(proof.y, proof.z))
+            if proof
+            else None
         )
-        improved = (measures < 0.8 * best) & (best > 1e-16)
-        best, idle = np.where(improved, measures, best), 0 if improved.any() else idle + 1
-        if idle >= (4 if state.gap < 1e-4 * abs(state.objective) else 12):
-            return
 
-# %% ../../nbs/solver/convex.ipynb #038594dc
-def _solve(run: Run, data: ConicData, descent: Array | None = None) -> Result:
-    """Solve the problem or, given a direction of `descent`, look for a feasible point."""
-    reduced = Reduced(data)
-    small = reduced.data
-    require_memory(30.0 * small.cone.size, f"matrices of order {_largest_order(small):,}")
-    system = newton_system(small.cone, small.A, small.G, small.P, constant=True)
-    warm = reduced.restrict(run.start) if run.warm and descent is None else None
-    with blas_threads(max(_largest_order(small), sum(small.A.shape) // 2)):
-        for phase, path in _paths(small, system, warm):
-            for state in _while_improving(path):
-                status = _record(run, reduced, state, phase if descent is None else "feasibility")
-                if descent is not None:
-                    point = reduced.lift(state.point)
-                    if run.judge.residuals(point)["primal"] <= run.tol:
-                        return run.finish(
-                            Status.UNBOUNDED, point=point, certificate=run.oracle.unpack(descent)
-                        )
-                if status:
-                    return run.finish(status)
-                if found := find_ray(small, state, 1e-8):
-                    ray = reduced.lift(found[0], ray=True)
-                    if found[1] != reduced.dualised and (proof := infeasibility_proof(data, ray)):
-                        return run.finish(
-                            Status.INFEASIBLE, certificate=run.oracle.per_constraint(proof.y, proof.z)
-                        )
-                    if (
-                        found[1] == reduced.dualised
-                        and (direction := unboundedness_proof(data, ray)) is not None
-                    ):
-                        return _solve(run, data._replace(P=0 * data.P, q=0 * data.q), direction)
-    return run.finish(Status.INACCURATE)
+    def _was_feasible(self) -> bool:
+        return any(row["primal"] <= self.run.tol for row in self.run.history)
+
+    def _last_resort(self) -> Result:
+        if self.rays and (result := self._proof(self.rays[0])):
+            return result
+        has_objective = self.original.q.any() or self.original.P.count_nonzero()
+        if has_objective and not self._was_feasible():
+            return _Feasibility(self.run, self.original).result()
+        return self.run.finish(Status.INACCURATE)
+
+# %% ../../nbs/solver/convex.ipynb #11548c41
+class _Feasibility(_Search):
+    """Looks for a feasible point, which with a direction of `descent` makes the problem unbounded."""
+
+    def __init__(self, run: Run, data: ConicData, descent: Array | None = None) -> None:
+        super().__init__(run, data._replace(P=0 * data.P, q=0 * data.q))
+        self.descent = descent
+
+    def _visit(self, state: State, phase: str) -> Result | None:
+        run, point = self.run, self.reduced.lift(state.point)
+        status = run.record(
+            point, run.oracle.values(point.x).f, mu=state.mu, step=state.step, phase="feasibility"
+        )
+        if run.history[-1]["primal"] > run.tol:
+            return run.finish(status) if status else None
+        if self.descent is None:
+            return run.finish(Status.INACCURATE)
+        return run.finish(Status.UNBOUNDED, point=point, certificate=run.oracle.unpack(self.descent))
 
 # %% ../../nbs/solver/convex.ipynb #2f7a7f35
 def predictor_corrector(run: Run) -> Result:
@@ -161,4 +217,4 @@ def predictor_corrector(run: Run) -> Result:
     if run.warm and (status := run.record(run.start, run.oracle.values(run.start.x).f, phase="warm")):
         return run.finish(status)
     with np.errstate(all="ignore"):
-        return _solve(run, data)
+        return _Search(run, data).result(run.start if run.warm else None)
