@@ -251,3 +251,8 @@ def refused():
 def test_what_is_not_supported_is_refused_by_name(problem, words):
     with pytest.raises(ValueError, match=words):
         nl.solve(problem)
+
+
+def test_a_cvxpy_constraint_in_minimize_is_sent_to_solve():
+    with pytest.raises(TypeError, match="constraint 0 is CVXPY's"):
+        nl.minimize(np.sum, [1.0, 1.0], [cp.Variable(2) >= 0])

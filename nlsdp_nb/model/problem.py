@@ -24,6 +24,8 @@ def _constraint_list(constraints: Any) -> list[Constraint]:
     single = isinstance(constraints, dict | str) or not isinstance(constraints, Iterable)
     listed = [] if constraints is None else [constraints] if single else list(constraints)
     for k, constraint in enumerate(listed):
+        if type(constraint).__module__.startswith("cvxpy."):
+            raise TypeError(f"constraint {k} is CVXPY's: put it in a cvxpy.Problem, and pass that to solve")
         if not isinstance(constraint, Constraint):
             raise TypeError(
                 f"constraint {k} is a {type(constraint).__name__}: wrap its function in PSD, NSD, SOC, NonNeg or Zero"
