@@ -5,8 +5,11 @@
 # %% auto #0
 __all__ = ['Cost', 'evaluate', 'bfgs']
 
-# %% ../../nbs/applications/feedback_bfgs.ipynb #d7ede5b3
+# %% ../../nbs/applications/feedback_bfgs.ipynb #b72cc488
 from collections.abc import Callable, Generator, Iterator
+from functools import partial
+from itertools import accumulate, count
+from operator import itemgetter
 
 import numpy as np
 
@@ -67,15 +70,25 @@ def _until_stalled(
             H = V @ H @ V.T + np.outer(step, step) / curvature
     return x, f, g
 
-# %% ../../nbs/applications/feedback_bfgs.ipynb #b2be5bd7
-def bfgs(cost: Cost, x: Array, relative: bool = False) -> Iterator[tuple[Array, float]]:
-    """The best point and value after each evaluation. `relative` says which scaling comes first."""
+# %% ../../nbs/applications/feedback_bfgs.ipynb #b782a56a
+def _restarted(cost: Cost, x: Array, relative: bool) -> Iterator[tuple[Array, float]]:
     f, g = evaluate(cost, x)
     yield x, f
-    while g is not None:
-        size, before = max(float(np.linalg.norm(x)), 0.1), f
+    before = np.inf
+    for restart in count(1):
+        if g is None:
+            return
+        size = max(float(np.linalg.norm(x)), 0.1)
         scale = np.maximum(abs(x), 0.03 + 0.3 * size / np.sqrt(len(x))) if relative else np.full(len(x), size)
         x, f, g = yield from _until_stalled(cost, x, f, g, scale)
         if before - f < 10 * _TOL:
             return
-        relative = not relative
+        before, relative = f, not relative
+        aside = x * (1 + 1e-4 * np.cos(restart * np.arange(1, len(x) + 1) ** 2))
+        if (nudged := evaluate(cost, aside, f + 0.1))[1] is not None:
+            x, (f, g) = aside, nudged
+
+# %% ../../nbs/applications/feedback_bfgs.ipynb #b2be5bd7
+def bfgs(cost: Cost, x: Array, relative: bool = False) -> Iterator[tuple[Array, float]]:
+    """The best point and value after each evaluation. `relative` says which scaling comes first."""
+    return accumulate(_restarted(cost, x, relative), partial(min, key=itemgetter(1)))

@@ -71,15 +71,15 @@ def smoothed(design: Design, weight: float, x: Array, ceiling: float = np.inf) -
 class Performance:
     """The logarithm of the worst H∞ or H₂ norm."""
 
-    def __init__(self, design: Design) -> None:
-        self.design = design
+    def __init__(self, design: Design, norm: str) -> None:
+        self.design, self.norm = design, norm
         self._peaks: list[Array | None] = [None] * len(design.plants)  # where each plant's gain peaked lately
 
     def _norm(self, k: int, K: Array, ceiling: float) -> Measure:
         loop, recent = self.design.plants[k].close(K), self._peaks[k]
         if not is_stable(loop, _MARGIN):
             return Measure(np.inf)
-        if self.design.objective == "h2":
+        if self.norm == "h2":
             return h2_norm(loop)
         norm = hinf_norm(loop, recent, 1e-6, ceiling)
         if (peak := norm.frequency) < np.inf:

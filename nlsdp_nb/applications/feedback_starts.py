@@ -19,34 +19,48 @@ from ..cones.base import Array
 
 # %% ../../nbs/applications/feedback_starts.ipynb #cb9dac14
 class Descent:
-    """BFGS from one start. `score` is (not yet stable, cost): less is better. Both generators yield after each evaluation."""
+    """BFGS from one start. `approach` and then `steps` do the work, and yield after each evaluation.
 
-    def __init__(self, design: Design, theta: Array, smooth: bool, relative: bool) -> None:
-        self.design, self.theta, self.score, self._relative = design, theta, (True, np.inf), relative
-        self._has_norm = design.objective != "abscissa"
-        self._objective: Cost = Performance(design) if self._has_norm else partial(instability, design)
-        self.approach, self.steps = self._approach(smooth), self._steps()
+    `score` is (not yet stable, cost): less is better. Each `style` is another choice of approach and scaling.
+    """
+
+    def __init__(self, design: Design, theta: Array, style: int) -> None:
+        self.design, self.theta, self.score = design, theta, (True, np.inf)
+        self._has_norm, self._growth = design.objective != "abscissa", partial(instability, design)
+        self._objective: Cost = Performance(design, design.objective) if self._has_norm else self._growth
+        self._bfgs = partial(bfgs, relative=style % 2 == 1)
+        detour = self._detour() if style % 8 in (2, 3, 5) and design.objective == "hinf" else ()
+        self.approach = chain(self._stabilise(smooth=style % 3 > 0), detour)
+        self.steps = self._steps()
 
     def _arrived(self, theta: Array, growth: float) -> bool:
         """Move to θ. Is it stable, with a finite norm to go on with?"""
         self.theta, self.score = theta, (self._has_norm or growth >= 0, growth)
         return self._has_norm and growth < 0 and evaluate(self._objective, theta)[1] is not None
 
-    def _approach(self, smooth: bool) -> Iterator[None]:
-        growth = partial(instability, self.design)
-        x = np.append(self.theta, evaluate(growth, self.theta)[0] + 0.3)
-        for weight in (0.3, 0.1, 0.03, 0.01, 0.003, 0.001) if smooth else ():
-            for x, _ in islice(bfgs(partial(smoothed, self.design, weight), x, self._relative), 80):  # noqa: B007, B020
+    def _stabilise(self, smooth: bool) -> Iterator[None]:
+        x = np.append(self.theta, evaluate(self._growth, self.theta)[0] + 0.3)
+        patience = min(max(25 * len(self.theta), 80), 400)
+        for weight, evaluations in (
+            ((0.3, 80), (0.1, patience), (0.015, patience), (0.002, patience)) if smooth else ()
+        ):
+            for point, _ in islice(self._bfgs(partial(smoothed, self.design, weight), x), evaluations):
+                x = point
                 yield None
-            if self._arrived(x[:-1], evaluate(growth, x[:-1])[0]):
+            if self._arrived(x[:-1], evaluate(self._growth, x[:-1])[0]):
                 return
-        for theta, value in islice(bfgs(growth, self.theta, self._relative), 250 if self._has_norm else 1):
-            if self._arrived(theta, value):
+        for theta, growth in islice(self._bfgs(self._growth, self.theta), 250 if self._has_norm else 1):
+            if self._arrived(theta, growth):
                 return
             yield None
 
+    def _detour(self) -> Iterator[None]:
+        for theta, _ in islice(self._bfgs(Performance(self.design, "h2"), self.theta), 200):
+            self.theta = theta
+            yield None
+
     def _steps(self) -> Iterator[None]:
-        for theta, value in bfgs(self._objective, self.theta, self._relative):
+        for theta, value in self._bfgs(self._objective, self.theta):
             if value < np.inf:
                 self.theta, self.score = theta, (not self._has_norm and value >= 0, value)
             yield None
@@ -63,7 +77,7 @@ def random_starts(design: Design, count: int, rng: np.random.Generator) -> list[
 
 def heat(design: Design, starts: list[Array]) -> Iterator[Descent]:
     """The leading descent, after each evaluation. The first start takes the direct approach."""
-    field = [Descent(design, theta, smooth=k % 3 > 0, relative=k % 2 == 1) for k, theta in enumerate(starts)]
+    field = [Descent(design, theta, style) for style, theta in enumerate(starts)]
     leader = field[0]
     for evaluations in (70, 100, 200, 400):
         for descent in field:

@@ -121,18 +121,17 @@ def _excess(a: Candidate, b: Candidate, design: Design) -> float:
     )
 
 
-def _take_turns(record: Record, best: Candidate, turns: int, iterations: int) -> tuple[Candidate, int]:
-    """The best gain after at most `turns` turns of each method, and how many turns are left."""
+def _take_turns(record: Record, best: Candidate, iterations: int) -> Candidate:
+    """Alternate until a turn gains little, or too little to catch up with the record."""
     design = record.design
-    while turns > 0:
-        before, turns = best, turns - 1
-        best = _solve(record, best, iterations) if iterations else best
+    for _ in range(3):
+        before, best = best, _solve(record, best, iterations) if iterations else best
         if best.run and best.run.success:
             break
         best = min(best, _race(record, design, [design.parameters(best.K)]), key=lambda one: one.rank)
         if _excess(before, best, design) < max(2e-3, _excess(best, record.best, design) / 3):
             break
-    return best, turns
+    return best
 
 # %% ../../nbs/applications/feedback_synthesis.ipynb #f6a73cf0
 def _padded(K: Array, design: Design) -> Array:
@@ -167,7 +166,7 @@ def _iterations(record: Record) -> tuple[int, int]:
 # %% ../../nbs/applications/feedback_synthesis.ipynb #42b28e64
 def synthesise(record: Record, K0: Array | None, starts: int, rng: np.random.Generator) -> None:
     """Fill the record. May raise `TimeoutError` or `KeyboardInterrupt`, and the record is then as good as it got."""
-    design, turns, (each, last) = record.design, 3 + starts // 4, _iterations(record)
+    design, (each, last) = record.design, _iterations(record)
     ends: list[Candidate] = []
     first = record.best.K if K0 is None else design.gain(design.parameters(K0))
     record.offer(Candidate(first, *judged(design, first)), "start")
@@ -184,7 +183,7 @@ def synthesise(record: Record, K0: Array | None, starts: int, rng: np.random.Gen
             if winner.unstable:
                 continue
             if all(abs(_excess(winner, end, design)) > 1e-3 for end in ends):
-                winner, turns = _take_turns(record, winner, max(turns, 1), each)
+                winner = _take_turns(record, winner, each)
             ends.append(winner)
             if sum(_excess(end, record.best, design) <= 1e-3 for end in ends) >= 2:
                 break
