@@ -268,7 +268,7 @@ class _SparseSystem(NewtonSystem):
         return [*super()._image(u, v, ds, dz), ds - self._J @ u]
 
 
-_STATIC = 1e-10
+_STATIC = 1e-12
 
 # %% ../../nbs/linalg/newton.ipynb #bcc53d45
 def newton_system(

@@ -5,15 +5,16 @@
 # %% auto #0
 __all__ = ['member_starts', 'least_eigenvalues', 'row_maxima', 'Judge']
 
-# %% ../../nbs/model/residuals.ipynb #f6e83280
+# %% ../../nbs/model/residuals.ipynb #b3ffe69c
 import numpy as np
 from scipy import sparse
 
 from ..cones.base import Array, Cone
+from ..cones.orthant import Orthant
 from ..cones.product import Product
 from ..cones.second_order import SecondOrder
 from ..cones.semidefinite import Semidefinite
-from .oracle import Derivatives, Oracle, Point, Values
+from .oracle import ConicData, Derivatives, Oracle, Point, Values
 
 # %% ../../nbs/model/residuals.ipynb #2911eb06
 def member_starts(cone: Product) -> np.ndarray:
@@ -58,6 +59,15 @@ def _largest_curvature(oracle: Oracle) -> float:
     return _largest(oracle.conic.P.data) if oracle.conic else 0.0
 
 
+def _ranges(data: ConicData) -> tuple[Array, Array]:
+    """The variables that have a cost and a bound, each with the size of that bound."""
+    G, first = data.G, data.cone.factors[:1]
+    rows = np.flatnonzero(np.diff(G.indptr[: 1 + sum(f.size for f in first if isinstance(f, Orthant))]) == 1)
+    variables, coefficients = G.indices[G.indptr[rows]], G.data[G.indptr[rows]]
+    kept = (data.q[variables] != 0) & (coefficients != 0)
+    return variables[kept], abs(data.h[rows[kept]] / coefficients[kept])
+
+
 def _violations(cone: Product, s: Array) -> Array:
     if cone.log_det(s) > -np.inf:  # a Cholesky factor is much cheaper than eigenvalues
         return np.zeros(len(member_starts(cone)))
@@ -82,6 +92,8 @@ class Judge:
             self._unit(np.fmax.reduce([row_maxima(d.equality_jacobian) for d in probes])),
             self._unit(self._per_member(np.fmax.reduce([row_maxima(d.cone_jacobian) for d in probes]))),
         )
+        if oracle.conic:
+            self._costs, self._ranges = oracle.conic.q, _ranges(oracle.conic)
 
     @staticmethod
     def _unit(slope: Array) -> Array:
@@ -114,6 +126,12 @@ class Judge:
                     worst = max(worst, float(whole / 10 / (1 + constant.max())))
         return worst
 
+    def _neglected(self, stationarity: Array, gradient: Array, f: float) -> float:
+        """What a tiny cost that is not balanced could gain between its variable's bounds, discounted."""
+        variables, ranges = self._ranges
+        error, cost = abs(stationarity[variables]), abs(gradient[variables]) + abs(self._costs[variables])
+        return _largest(1e-3 * error * np.minimum(ranges, 0.1 * (self.objective_unit + abs(f)) / cost))
+
     def residuals(
         self, point: Point, values: Values | None = None, derivatives: Derivatives | None = None
     ) -> dict[str, float]:
@@ -127,8 +145,11 @@ class Judge:
         outside = _largest(_violations(self.oracle.cone, z))
         dual, gap = max(_largest(stationarity), outside), abs(z @ values.s) + abs(y @ values.g)
         if self.oracle.conic:
+            gap = max(gap, self._neglected(stationarity, derivatives.gradient, values.f))
             dual = max(dual, float(np.linalg.norm(stationarity)) / 10)
             gap = max(gap, abs(z @ values.s + y @ values.g + x @ stationarity))
+        else:
+            gap = max(gap, 1e-3 * _largest(x * stationarity))
         dual /= self.objective_unit + _largest(derivatives.gradient)
         return {
             "primal": self.primal(x, values, derivatives),

@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['State', 'follow_path']
 
-# %% ../../nbs/solver/central_path.ipynb #248436db
+# %% ../../nbs/solver/central_path.ipynb #30d593ec
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -133,29 +134,29 @@ def _moved(data: ConicData, state: State, step: _Step, primal: float, dual: floa
     x, y, s, z = [part / tau for part in parts] if step.tau else parts
     return State(data, x, y, s, z, (state.kappa + primal * step.kappa) / tau, min(primal, dual))
 
+
+def _advance(data: ConicData, newton: _Newton, direction: Direction) -> tuple[State, ProductScaling] | None:
+    """The next iterate and its scaling, if the factors give a sound step."""
+    state = newton.state
+    step, primal, dual = (_embedded_step if state.kappa else _plain_step)(newton)
+    limits = 10 * np.array([state.dual, state.primal]) + 1e5 * np.array(newton.allowed)
+    for shrink in (1.0, 0.8, 0.5, 0.1):
+        trial = _moved(data, state, step, shrink * primal, shrink * dual)
+        if not ((1 + shrink * primal * step.tau) * np.array([trial.dual, trial.primal]) <= limits).all():
+            return None
+        with suppress(np.linalg.LinAlgError):
+            return trial, data.cone.scaling(trial.s, trial.z, direction)
+    return None
+
 # %% ../../nbs/solver/central_path.ipynb #87d87c32
 def follow_path(data: ConicData, system: NewtonSystem, state: State, direction: Direction) -> Iterator[State]:
     """The iterates after `state`, for as long as a step can be computed."""
-    H, regularisation = data.cone.scaling(state.s, state.z, direction), 0.0
-    while True:
-        while not system.factor(data.P, data.A, data.G, H, regularisation=regularisation):
-            regularisation = max(10 * regularisation, 1e-15)
-            if regularisation > 1e-5:
-                return
-        try:
-            step, primal, dual = (_embedded_step if state.kappa else _plain_step)(_Newton(system, H, state))
-        except np.linalg.LinAlgError:
-            return
-        for shrink in (1.0, 0.8, 0.5, 0.1):
-            trial = _moved(data, state, step, shrink * primal, shrink * dual)
-            if not np.isfinite(trial.primal + trial.dual + trial.mu):
-                return
-            try:
-                H = data.cone.scaling(trial.s, trial.z, direction)
-                break
-            except np.linalg.LinAlgError:
-                continue
-        else:
-            return
-        state = trial
-        yield state
+    with suppress(np.linalg.LinAlgError):
+        H, regularisation = data.cone.scaling(state.s, state.z, direction), 0.0
+        while regularisation < 1e-7:
+            factored = system.factor(data.P, data.A, data.G, H, regularisation=regularisation)
+            if factored and (following := _advance(data, _Newton(system, H, state), direction)):
+                state, H = following
+                yield state
+            else:
+                regularisation = max(10 * regularisation, 1e-15)

@@ -110,7 +110,8 @@ def _record(run: Run, reduced: Reduced, state: State, phase: str) -> Status | No
         * max(state.gap, abs(state.objective - state.dual_objective))
         / (run.judge.objective_unit + abs(f))
     )
-    estimates = {"primal": primal, "dual": dual, "gap": float(gap)} if gap > 100 * run.tol else None
+    is_rough = gap > max(1e-4, 100 * run.tol) and _largest_order(reduced.data) >= 100
+    estimates = {"primal": primal, "dual": dual, "gap": float(gap)} if is_rough else None
     return run.record(point, f, estimates, mu=abs(reduced.cost) * state.mu, step=state.step, phase=phase)
 
 # %% ../../nbs/solver/convex.ipynb #2d35aa63

@@ -262,7 +262,11 @@ class Reduced:
     def __init__(self, data: ConicData) -> None:
         self.data, self._steps = _tidy(data), list[Any]()
         self.dualised = dual_is_smaller(self.data)
-        reductions: list[Any] = [Scaled, Dualised] if self.dualised else []
+        reductions: list[Any] = [Dualised] if self.dualised else []
+        if (
+            self.dualised and self.data.P.nnz
+        ):  # P moves into the dual's constraints, so its units must go first
+            reductions.insert(0, Scaled)
         for reduce in [*reductions, split, Scaled, drop_redundant]:
             if step := reduce(self.data):
                 self._steps.append(step)
