@@ -32,7 +32,7 @@ _HOMES = {
     "write": "interop.files",
     "CvxpySolver": "interop.cvxpy_solver",
 }
-__all__ = list(_HOMES)
+__all__ = [*_HOMES, "explore"]
 
 
 def __dir__() -> list[str]:
@@ -40,6 +40,8 @@ def __dir__() -> list[str]:
 
 
 def __getattr__(name: str) -> _Any:
+    if name == "explore":  # a subpackage that can be called
+        return _import_module(".explore", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module 'nlsdp_nb' has no attribute {name!r}")
     return getattr(_import_module(f".{_HOMES[name]}", __name__), name)

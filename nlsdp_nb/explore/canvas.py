@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-# %% ../../nbs/explore/canvas.ipynb #29c64999
+# %% ../../nbs/explore/canvas.ipynb #e5ed1665
 BLUE, ORANGE, GREEN, PINK, YELLOW, SKY = COLOURS = (
     "#0072B2",
     "#D55E00",
@@ -44,7 +44,7 @@ def labelled(ax: Axes | None, xlabel: str, ylabel: str, title: str | None = None
 def legend(ax: Axes, place: str = "best", columns: int = 1) -> None:
     """A small legend, if anything on `ax` has a label."""
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc=place, ncols=columns, fontsize="small", edgecolor="none", columnspacing=1.0)  # type: ignore[call-overload]
+        ax.legend(loc=place, ncols=columns, fontsize="small", edgecolor="0.8", columnspacing=1.0)  # type: ignore[call-overload]
 
 # %% ../../nbs/explore/canvas.ipynb #25ab3412
 def _short(value: float, _: int) -> str:
@@ -65,9 +65,10 @@ def logarithmic(ax: Axes, which: Literal["x", "y"] = "y") -> None:
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def counted(ax: Axes) -> None:
-    """Put the horizontal ticks at whole numbers."""
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+def counted(ax: Axes, which: Literal["x", "y"] = "x") -> None:
+    """Put the ticks of an axis at whole numbers."""
+    locator = ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+    getattr(ax, f"{which}axis").set_major_locator(locator)
 
 # %% ../../nbs/explore/canvas.ipynb #94d1d081
 def panels(columns: int, rows: int = 1, height: float = 3.7) -> list[Axes]:

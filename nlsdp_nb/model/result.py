@@ -5,11 +5,13 @@
 # %% auto #0
 __all__ = ['Status', 'Result']
 
-# %% ../../nbs/model/result.ipynb #6eafc392
+# %% ../../nbs/model/result.ipynb #9fb1c493
 from dataclasses import dataclass, field
 from enum import StrEnum
+from math import isnan
 from typing import TYPE_CHECKING, Any
 
+from .markup import card
 from .oracle import Point
 
 if TYPE_CHECKING:
@@ -41,9 +43,7 @@ class Result:
     nit: int
     duals: list[Any]  # in the order of the constraints, for L = f - yᵀg - <X, Z>
     residuals: dict[str, float]  # relative "primal", "dual" and "gap", recomputed at the end
-    history: list[
-        dict[str, Any]
-    ]  # a row for each iterate: iteration, objective, primal, dual, gap, mu, step, time
+    history: list[dict[str, Any]]  # a row an iterate: iteration, objective, primal, dual, gap, mu, step, time
     method: str = ""
     time: float = 0.0  # seconds
     certificate: Any = None  # infeasible: a ray shaped like `duals`; unbounded: a ray shaped like `x`
@@ -60,6 +60,15 @@ class Result:
 
         return plot_convergence(self, ax)
 
+    def _headline(self) -> str:
+        known = ", ".join(f"{name} {value:.1e}" for name, value in self.residuals.items() if not isnan(value))
+        iterations = f"{self.nit} iteration{'s' * (self.nit != 1)}"
+        return f"objective {self.fun:.9g} after {iterations}" + (known and f" ({known})")
+
     def __repr__(self) -> str:
-        residuals = ", ".join(f"{name} {value:.1e}" for name, value in self.residuals.items())
-        return f"{self.status}: objective {self.fun:.9g} after {self.nit} iterations ({residuals})\n{self.message}"
+        return f"{self.status}: {self._headline()}\n{self.message}"
+
+    def _repr_html_(self) -> str:
+        variables = self.x if isinstance(self.x, dict) else {"x": self.x}
+        colour = "#009E73" if self.success else "#D55E00"
+        return card(self.status, self._headline(), self.message, colour, variables)
