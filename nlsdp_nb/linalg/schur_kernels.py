@@ -70,8 +70,8 @@ class _Terms:
         self.long = np.bincount(term) > 1
         self.rank_one, self.listed = rank_one[self.first], self.long[term]
         self.halves = np.where((row == column) & ~rank_one, 0.5, 1.0)
-        number = np.cumsum(self.long) - 1
-        self.b = np.where(self.long, order + number, column[self.first])
+        self.before = np.cumsum(self.long) - self.long
+        self.b = np.where(self.long, order + self.before, column[self.first])
         self.a = np.where(self.rank_one, self.b, row[self.first])
         starts = np.append(0, np.cumsum(np.bincount(term)[self.long]))
         self.pattern, self.shape = (column[self.listed], starts), (len(starts) - 1, order)
@@ -83,19 +83,29 @@ class _Terms:
         self.weights[self.rank_one] = 0.5 / values[self.first[self.rank_one]]
         self.vectors = _economical(sparse.csr_array((values[self.listed], *self.pattern), self.shape))
 
-    def _extended(self, M: Array) -> Array:
-        """The product of every listed vector with each matrix of a stack."""
-        return (
-            np.concatenate([M, np.array([self.vectors @ one for one in M])], axis=1) if self.shape[0] else M
-        )
+    def _extended(self, M: Array, first: int) -> Array:
+        """Under each matrix of a stack, its products with the listed vectors from `first` on."""
+        if first == self.shape[0]:
+            return M
+        result, vectors = np.empty((len(M), sum(self.shape), M.shape[2])), self.vectors[first:]
+        result[:, : self.shape[1]] = M
+        for one, rest in zip(M, result[:, self.shape[1] + first :], strict=True):
+            if sparse.issparse(vectors):
+                rest[:] = vectors @ one
+            else:
+                np.matmul(vectors, one, out=rest)
+        return result
 
     def write(self, U: Array, V: Array, out: Array) -> None:
-        tables = self._extended(U[None] if U is V else np.array([U, V]))
+        tables = self._extended(U[None] if U is V else np.array([U, V]), 0)
         for variables, terms, sums, own_sums in self.chunks:
             X = np.empty((len(tables), 2, len(U), terms.stop - terms.start))  # Ua, Ub, Va, Vb
             X[:, 0] = tables[:, self.a[terms]].mT
             np.multiply(tables[:, self.b[terms]].mT, self.weights[terms] * (2 / len(tables)), out=X[:, 1])
-            X, later = self._extended(X.reshape(-1, *X.shape[2:])), slice(terms.start, None)
+            X, later = (
+                self._extended(X.reshape(-1, *X.shape[2:]), self.before[terms.start]),
+                slice(terms.start, None),
+            )
             K = np.einsum("ktc,ktc->tc", X.take(self.a[later], axis=1), X.take(self.b[later], axis=1)[::-1])
             K *= self.weights[later, None]
             K = (K if sums is None else sums @ K).T
