@@ -23,8 +23,17 @@ def each(kind, *functions):
 PROBLEMS = {
     "rosenbrock": (rosenbrock, [-1.2, 1], [], None, 0),
     "far minimum": (lambda x: (x[0] - 1e6) ** 2 / 1e6 + np.cosh(x[1]), [0, 1], [], None, 1),
-    "start at a saddle": (lambda x: x[0] ** 2 + (x[1] ** 2 - 1) ** 2, [1, 0], [], None, 0),
+    "start on a ridge": (lambda x: x[0] ** 2 + (x[1] ** 2 - 1) ** 2, [1, 0], [], None, 0),
     "start at a maximum": (lambda x: -x @ x, [0, 0], [NonNeg(lambda x: 1 - x @ x)], None, -1),
+    "start at a saddle": (lambda x: x[0] ** 2 + x[1] ** 4 - x[1] ** 2, [0, 0], [], None, -0.25),
+    "start at the minimum": (lambda x: np.sum(np.cosh(x) - 1), [0, 0], [], None, 0),
+    "ohms and farads": (
+        lambda x: x[0] / 1e3 + x[1] / 1e-9,
+        [5e3, 5e-9],
+        [Zero(lambda x: x[0] * x[1] - 1e-6)],
+        (0, inf),
+        2,
+    ),
     "sphere from its centre": (lambda x: x[0] + x[1], [0, 0], [Zero(lambda x: x @ x - 2)], None, -2),
     "entropy from a corner": (
         lambda x: np.sum(x * np.log(x + 1e-300)),

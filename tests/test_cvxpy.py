@@ -256,3 +256,9 @@ def test_what_is_not_supported_is_refused_by_name(problem, words):
 def test_a_cvxpy_constraint_in_minimize_is_sent_to_solve():
     with pytest.raises(TypeError, match="constraint 0 is CVXPY's"):
         nl.minimize(np.sum, [1.0, 1.0], [cp.Variable(2) >= 0])
+
+
+def test_diagnose_takes_a_cvxpy_problem():
+    x = cp.Variable(2, value=np.array([1.0, 3.0]))
+    problem = cp.Problem(cp.Minimize(cp.sum(x)), [x[0] * x[1] >= 1, x >= 0])
+    assert "strict local minimum" in str(nl.diagnose(problem, nl.solve(problem)))

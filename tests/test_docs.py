@@ -4,7 +4,10 @@ import re
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pytest
+
+from nlsdp_nb.applications.demo import design
 
 matplotlib.use("agg")
 
@@ -34,3 +37,12 @@ def test_links_lead_somewhere():
         prose = re.sub(r"```.*?```|`[^`\n]*`", "", text, flags=re.S)
         for target in re.findall(r"\]\((?!https?:|#)([^)#\s]+)", prose):
             assert ((ROOT / name).parent / target).exists(), f"{name} links to {target}"
+
+
+def test_the_first_example_of_the_readme_is_the_demo_and_stabilises(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    readme = {}
+    exec(EXAMPLES["README.md"][0], readme)
+    A, B, C, res = (readme[name] for name in ("A", "B", "C", "res"))
+    assert res.success and np.linalg.eigvals(A + B @ res.x["K"] @ C).real.max() < -0.2
+    assert res.x["K"] == pytest.approx(design(verbose=False).x["K"])

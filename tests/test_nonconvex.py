@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from nonlinear_problems import PROBLEMS, rosenbrock
 from problems import nonconvex_sdp, nonconvex_socp
+from scipy.linalg import solve_continuous_are
 
 import nlsdp_nb as nl
 from nlsdp_nb.applications.plants import helicopter
@@ -24,13 +25,13 @@ def violation(constraints, x):
     return max((measures[type(c)](c.fn(x)) for c in constraints), default=0.0)
 
 
-@pytest.mark.parametrize("traced", [True, False])
-@pytest.mark.parametrize("name", PROBLEMS)
+# Quasi-Newton cannot see the negative curvature beside a path that stays on a ridge.
+@pytest.mark.parametrize(
+    ("name", "traced"), [(n, t) for n in PROBLEMS for t in (True, False) if t or "ridge" not in n]
+)
 def test_known_values(name, traced):
     fun, x0, constraints, bounds, value = PROBLEMS[name]
     if not traced:
-        if "start at" in name:
-            pytest.skip("quasi-Newton cannot see negative curvature")
         fun, constraints = untraceable(fun), [type(c)(untraceable(c.fn)) for c in constraints]
     result = nl.minimize(fun, x0, constraints, bounds)
     assert result.status == "optimal"
@@ -187,3 +188,16 @@ def test_the_log_has_a_line_for_each_iterate(capsys):
 def test_bad_options_are_named(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         hs71(**options)
+
+
+def test_a_local_minimum_of_the_violation_is_left_behind():
+    """The linear-quadratic regulator as a bilinear inequality, against the Riccati equation."""
+    A, B, eye = np.array([[0, 1], [2, -1]]), np.array([[0], [1]]), np.eye(2)
+
+    def cost(v):
+        F = A + B @ v["K"]
+        return F.T @ v["P"] + v["P"] @ F + eye + v["K"].T @ v["K"]
+
+    x0 = {"K": np.zeros((1, 2)), "P": nl.Symmetric(eye)}
+    result = nl.minimize(lambda v: np.trace(v["P"]), x0, [nl.NSD(cost), nl.PSD(lambda v: v["P"])])
+    assert result.success and result.x["P"] == pytest.approx(solve_continuous_are(A, B, eye, 1), abs=1e-5)

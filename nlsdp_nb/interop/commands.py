@@ -147,12 +147,14 @@ def nearest_correlation(args: Namespace) -> int:
 
 # %% ../../nbs/interop/commands.ipynb #89e495e7
 def demo(args: Namespace) -> int:
-    from nlsdp_nb.applications.demo import main
+    from nlsdp_nb.applications.demo import design
 
     _check_targets(None, args.plot)
-    _picture_format(args.plot)
-    main(args.plot)
-    return 0
+    picture_format = _picture_format(args.plot)
+    res = design(verbose=True)
+    save(args.plot, _picture(res, picture_format))
+    print(f"saved the convergence plot as {args.plot}")
+    return _exit_code(res.status)
 
 
 def notebooks(args: Namespace) -> int:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['DOMAIN_ERRORS', 'UserFunction', 'jacobian', 'hessian']
 
-# %% ../../nbs/model/functions.ipynb #33b28401
+# %% ../../nbs/model/functions.ipynb #ab9965bb
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -15,12 +15,20 @@ from scipy import sparse
 from ..cones.base import Array, Matrix
 from .constraints import PSD, Constraint, Objective
 from .differences import differences
+from .oracle import UserLinAlgError
 from .variables import Variables, numeric
 
-# %% ../../nbs/model/functions.ipynb #13949001
+# %% ../../nbs/model/functions.ipynb #51113a73
 DOMAIN_ERRORS = (ValueError, ArithmeticError, AssertionError)
 
 
+def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return function(*arguments)
+    except np.linalg.LinAlgError as error:
+        raise UserLinAlgError(str(error)) from error
+
+# %% ../../nbs/model/functions.ipynb #13949001
 class UserFunction:
     """The rows of one constraint, or of the objective, as a function of the flat vector.
 
@@ -66,7 +74,7 @@ class UserFunction:
 
     def _value(self, x: Array, *, probing: bool = False) -> Array:
         try:
-            returned = self.constraint.fn(self.variables.unpack(x))
+            returned = _call(self.constraint.fn, self.variables.unpack(x))
         except DOMAIN_ERRORS as error:
             if not probing:
                 raise
@@ -176,7 +184,7 @@ def _supplied_hessian(function: UserFunction, given: Any) -> Matrix:
 def jacobian(function: UserFunction, x: Array, bounds: tuple[Array, Array]) -> Matrix:
     """The Jacobian of the rows: from the user's `jac`, or else by finite differences."""
     if function.constraint.jac is not None:
-        return _supplied_jacobian(function, function.constraint.jac(function.variables.unpack(x)))[
+        return _supplied_jacobian(function, _call(function.constraint.jac, function.variables.unpack(x)))[
             function.kept
         ]
     function.objection = None
@@ -190,10 +198,10 @@ def hessian(function: UserFunction, x: Array, weights: Array, bounds: tuple[Arra
     """The Hessian of weights·rows: from the user's `hess`, or else by finite differences."""
     constraint, point = function.constraint, function.variables.unpack(x)
     if constraint.hess is not None and isinstance(constraint, Objective):
-        return weights[0] * _supplied_hessian(function, constraint.hess(point))
+        return weights[0] * _supplied_hessian(function, _call(constraint.hess, point))
     if constraint.hess is not None:
         dual = constraint._adjoint(function.all_rows(weights), function.shape, function.is_complex)
-        return _supplied_hessian(function, constraint.hess(point, dual))
+        return _supplied_hessian(function, _call(constraint.hess, point, dual))
 
     def gradient(x: Array) -> Array:
         if not np.isfinite(function.probe(x)).all():

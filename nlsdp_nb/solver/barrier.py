@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['BarrierIteration']
 
-# %% ../../nbs/solver/barrier.ipynb #2ca635cc
+# %% ../../nbs/solver/barrier.ipynb #05ca598b
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,7 +13,6 @@ import numpy as np
 
 from ..cones.base import Array, Matrix, Scaling
 from ..model.oracle import Derivatives, Oracle, Point, Values
-from ..model.run import raised_by_user
 from .bending import bend_at, clip_multipliers
 from .local_model import LocalModel, local_models
 from .merit import Merit
@@ -66,9 +65,7 @@ class BarrierIteration:
         """Move to a better point and return the gain at the old one. None if there is no better point to be found."""
         try:
             return self._step()
-        except np.linalg.LinAlgError as error:
-            if raised_by_user(error):
-                raise
+        except np.linalg.LinAlgError:
             return None
 
     def _step(self) -> float | None:
@@ -80,7 +77,7 @@ class BarrierIteration:
         downhill = -merit.gradient(self.x, self.values, self.derivatives, inverse)
         _, _, slope, curvature = model.step(downhill, unit)
         gain, current = (slope - curvature / 2) / mu, merit(self.x, self.values)
-        noise = 1e-14 * (abs(current) + abs(self.values.f)) + 1e-15 * (abs(self.z) @ abs(s))
+        noise = 1e-14 * (abs(current) + abs(self.values.f) + mu) + 1e-15 * float(abs(self.z) @ abs(s))
         while self.radius > 1e-6:
             dx, length, slope, curvature = model.step(downhill, self.radius * unit)
             if not np.isfinite(length):
@@ -89,7 +86,7 @@ class BarrierIteration:
             share, turn = self._share_inside(ds, bend(ds))
             predicted = share * slope - share**2 * curvature / 2
             trial = self._corrected(share * dx, turn, model, scaling, current - 0.75 * predicted + noise)
-            ratio = (current - trial.merit + noise) / (predicted + noise or np.inf)
+            ratio = (current - trial.merit + noise) / (predicted + noise)
             at_edge = share == 1 and length > 0.9 * self.radius * unit
             self._resize(ratio, share * length / unit, share == 1)
             if ratio > 1e-3 and self._move(
@@ -111,12 +108,13 @@ class BarrierIteration:
     def _corrected(self, aim: Array, turn: Array, model: LocalModel, scaling: Scaling, good: float) -> _Trial:
         """The best of the step `aim` and its corrections, which pull g and s back to where the model put them."""
         _, A, J = self.derivatives
-        dx, miss_g, miss_s, best = aim, 0.0, 0.0, None
+        dx, miss_g, miss_s = aim, np.zeros(A.shape[0]), np.zeros(J.shape[0])
+        best = _Trial(np.inf, self.x, self.values, miss_g, miss_s)
         for correction in range(_CORRECTIONS + 1):
             x = self.x + dx
             values, dg, ds = self.oracle.values(x), A @ dx, J @ dx
             trial = _Trial(self.merit(x, values), x, values, dg + miss_g, ds + miss_s)
-            if best is None or trial.merit < best.merit or best.merit == np.inf:
+            if trial.merit < best.merit or best.merit == np.inf:
                 best = trial
             elif correction > 1:
                 break

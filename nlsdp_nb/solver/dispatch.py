@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['METHODS', 'solve', 'minimize']
 
-# %% ../../nbs/solver/dispatch.ipynb #f27ac0bc
+# %% ../../nbs/solver/dispatch.ipynb #1f8237e2
 import difflib
 import inspect
 import time
@@ -14,6 +14,7 @@ from dataclasses import fields
 from importlib import import_module
 from typing import Any
 
+from ..model.oracle import UserLinAlgError
 from ..model.result import Result, Status
 from ..model.run import Options, Run
 
@@ -54,6 +55,13 @@ def _split_options(method: str, options: dict[str, Any]) -> tuple[Options, dict[
         k: v for k, v in options.items() if k in own
     }
 
+# %% ../../nbs/solver/dispatch.ipynb #ef2681bc
+def _run_to_the_end(run: Run, own: dict[str, Any]) -> Result:
+    try:
+        return _load(run.method)(run, **own)
+    except KeyboardInterrupt:
+        return run.finish(Status.INTERRUPTED)
+
 # %% ../../nbs/solver/dispatch.ipynb #f544e4c9
 def solve(problem: Any, method: str = "auto", **options: Any) -> Result:
     """Solve a `Problem`, a `StandardSDP` or a problem from `read`.
@@ -66,11 +74,10 @@ def solve(problem: Any, method: str = "auto", **options: Any) -> Result:
         raise TypeError(
             f"cannot solve a {type(problem).__name__}: pass a Problem, a StandardSDP, a cvxpy.Problem or what read() returns"
         )
-    run = Run(problem.oracle(), common, method, started)
     try:
-        return _load(method)(run, **own)
-    except KeyboardInterrupt:
-        return run.finish(Status.INTERRUPTED)
+        return _run_to_the_end(Run(problem.oracle(), common, method, started), own)
+    except UserLinAlgError as carrier:
+        raise carrier.__cause__ or carrier from None
 
 # %% ../../nbs/solver/dispatch.ipynb #0c3639c1
 def minimize(

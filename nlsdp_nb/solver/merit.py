@@ -5,8 +5,9 @@ r"""One smooth function of $x$ alone, whose minimisers lead to a solution as $\m
 # %% auto #0
 __all__ = ['objective_scale', 'Merit']
 
-# %% ../../nbs/solver/merit.ipynb #b29afe2d
+# %% ../../nbs/solver/merit.ipynb #91b04375
 import numpy as np
+from scipy import sparse
 
 from ..cones.base import Array
 from ..model.oracle import Derivatives, Oracle, Values
@@ -34,7 +35,9 @@ class Merit:
         self.estimate = np.zeros(len(oracle.layout.equality_rows))
         # A row's scale: its slope, or its value where that is larger, as at a stationary point.
         g = oracle.values(x).g
-        rows = np.maximum(sizes.max() * row_maxima(oracle.derivatives(x).equality_jacobian), abs(g))
+        rows = np.maximum(
+            row_maxima(oracle.derivatives(x).equality_jacobian @ sparse.diags_array(sizes)), abs(g)
+        )
         self.row_scale = np.where(rows > 0, rows, 1.0)
         # Stiff enough to outweigh the objective at the start, and to keep equalities that already hold.
         self.stiffness = 10 * scale / max(float(np.mean((g / self.row_scale) ** 2)) if len(g) else 0.0, 1e-4)

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['trust_region_barrier']
 
-# %% ../../nbs/solver/nonconvex.ipynb #11a90335
+# %% ../../nbs/solver/nonconvex.ipynb #9d11f018
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy import sparse
 
 from ..cones.base import Array
 from ..linalg.threads import blas_threads
+from ..linalg.trust_region import covering_rows
 from ..model.conic import ConicOracle
 from ..model.curvature import Curvature
 from ..model.oracle import ConicData, Oracle
@@ -29,6 +31,12 @@ def _inside_bounds(oracle: Oracle, x: Array, push: float) -> Array:
     lower, upper = oracle.lower, oracle.upper
     room = push * np.minimum(upper - lower, np.maximum(1.0, abs(x)))
     moved = np.where(x <= lower, lower + room, np.where(x >= upper, upper - room, x))
+    return moved if oracle.values(moved).finite else x
+
+
+def _nudged(oracle: Oracle, x: Array) -> Array:
+    step = 1e-3 * np.where(x == 0, 1.0, x) * np.random.default_rng(0).uniform(-1, 1, len(x))
+    moved = np.clip(x + step, oracle.lower, oracle.upper)
     return moved if oracle.values(moved).finite else x
 
 # %% ../../nbs/solver/nonconvex.ipynb #20c1899d
@@ -77,6 +85,36 @@ def _follow(run: Run, x: Array, warm: bool) -> Ending:
     assert ending is not None  # only an elastic path has an exit
     return ending
 
+# %% ../../nbs/solver/nonconvex.ipynb #fbb39ad8
+def _search(run: Run, x: Array, warm: bool) -> Ending:
+    x = _inside_bounds(run.oracle, x, 1e-6 if warm else 1e-2)
+    if run.oracle.cone.log_det(run.oracle.values(x).s) > -np.inf:
+        return _follow(run, x, warm)
+    entered = _enter(run, x)
+    if entered is None:
+        entered = _follow_elastic(run, x)
+    return entered if isinstance(entered, tuple) else _follow(run, entered, warm=False)
+
+# %% ../../nbs/solver/nonconvex.ipynb #8000bfcc
+def _other_starts(oracle: Oracle, x: Array) -> Iterator[Array]:
+    rng, moving = np.random.default_rng(0), np.arange(len(x))
+    if oracle.exact:
+        curvature = oracle.hessian(
+            x, rng.normal(size=len(oracle.layout.equality_rows)), oracle.cone.identity(), 0.0
+        )
+        moving = covering_rows(curvature)
+    for distance in (1.0, 3.0):
+        step = np.zeros(len(x))
+        step[moving] = (
+            distance
+            * np.maximum(1.0, abs(x[moving]))
+            * rng.choice([-1, 1], len(moving))
+            * rng.uniform(0.5, 1.5, len(moving))
+        )
+        for start in np.clip([x + step, x - step], oracle.lower, oracle.upper):
+            if oracle.values(start).finite:
+                yield start
+
 # %% ../../nbs/solver/nonconvex.ipynb #1e906b76
 def _proof_of_infeasibility(run: Run) -> list[Any] | None:
     oracle, x, n = run.oracle, run.start.x, len(run.start.x)
@@ -88,29 +126,23 @@ def _proof_of_infeasibility(run: Run) -> list[Any] | None:
     stack = np.concatenate([part.ravel() for part in result.certificate])
     return oracle.per_constraint(stack[oracle.layout.equality_rows], stack[oracle.layout.cone_rows])
 
-# %% ../../nbs/solver/nonconvex.ipynb #fbb39ad8
-def _search(run: Run) -> Ending:
-    oracle = run.oracle
-    if status := run.record(run.start, oracle.values(run.start.x).f):
-        return status, ""
-    x = _inside_bounds(oracle, run.start.x, 1e-6 if run.warm else 1e-2)
-    if oracle.cone.log_det(oracle.values(x).s) > -np.inf:
-        return _follow(run, x, run.warm)
-    entered = _enter(run, x)
-    if entered is None:
-        entered = _follow_elastic(run, x)
-    return entered if isinstance(entered, tuple) else _follow(run, entered, warm=False)
-
 # %% ../../nbs/solver/nonconvex.ipynb #5dd78efe
 def trust_region_barrier(run: Run) -> Result:
     """The default method for problems that are not known to be convex."""
     run.default_max_iter = 3000
-    with np.errstate(all="ignore"), blas_threads(len(run.start.x)):
-        status, message = _search(run)
-        if (
-            status == Status.LOCALLY_INFEASIBLE
-            and all(run.oracle.affine)
-            and (proof := _proof_of_infeasibility(run))
-        ):
-            return run.finish(Status.INFEASIBLE, certificate=proof)
-        return run.finish(status, message)
+    oracle, x = run.oracle, run.start.x
+    with np.errstate(all="ignore"), blas_threads(len(x)):
+        if status := run.record(run.start, oracle.values(x).f, tentative=not run.warm):
+            return run.finish(status)
+        stationary = not run.warm and run.history[0]["dual"] <= run.tol
+        ending = _search(run, _nudged(oracle, x) if stationary else x, run.warm)
+        if ending[0] != Status.LOCALLY_INFEASIBLE:
+            return run.finish(*ending)
+        if all(oracle.affine):
+            proof = _proof_of_infeasibility(run)
+            return run.finish(Status.INFEASIBLE if proof else Status.LOCALLY_INFEASIBLE, certificate=proof)
+        for start in _other_starts(oracle, x):
+            ending = _search(run, start, warm=False)
+            if ending[0] != Status.LOCALLY_INFEASIBLE:
+                break
+        return run.finish(*ending)

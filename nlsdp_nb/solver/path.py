@@ -38,7 +38,8 @@ def record(run: Run, iteration: BarrierIteration) -> Status | None:
 _WINDOW = 50
 _STAGNANT = (
     "The objective has stopped improving, but the KKT conditions miss the tolerance. "
-    "If some variables are large, the infimum may not be attained: try bounds on them."
+    "If some variables are large, the infimum may not be attained: try bounds on them. "
+    "Otherwise look for corners such as abs and max, and if you gave jac or hess, run check_derivatives."
 )
 
 
@@ -111,22 +112,28 @@ class PathFollower:
             merit.anchor = merit.anchor / 10
 
     def _stiffen(self, factor: float) -> None:
-        self.merit.stiffness = min(self.merit.stiffness * factor, 1e16 * self.scale)
+        self.merit.stiffness = min(self.merit.stiffness * factor, 1e30 * self.scale)
 
     def _update_penalties(self) -> bool:
         """Update the multipliers or raise the penalties. Returns whether the constraints allow mu to fall."""
         iteration, merit = self.iteration, self.merit
         before, violation = self.last_violation, self.violation
         self.last_violation = violation
-        owed = abs(iteration.y) @ abs(iteration.values.g)  # about how far the objective has yet to move
+        owed = float(
+            abs(iteration.y) @ abs(iteration.values.g)
+        )  # about how far the objective has yet to move
         met = self.run.history[-1]["primal"] <= 0.1 * self.run.tol and owed <= 0.1 * self.resolution
         if not met and violation > 0.02 * before:
             self._stiffen(10)
         if met or violation <= 0.5 * before:
             merit.estimate, self.refusals = iteration.y, 0
             return bool(met or owed <= merit.mu * self.degree)
-        self.refusals = self.refusals + 1 if violation > 0.9 * before else 0
-        if not self.refusals:
+        # A violation that stays is evidence of infeasibility only once its penalty outweighs the objective.
+        weighty = (
+            self.elastic or owed * self.run.tol > self.resolution or merit.stiffness >= 1e30 * self.scale
+        )
+        self.refusals = self.refusals + 1 if violation > 0.9 * before and weighty else 0
+        if violation <= 0.9 * before:
             merit.mu = max(merit.mu, 0.1 * owed / self.degree)
         if self.elastic:
             self.elastic.rho *= 10
