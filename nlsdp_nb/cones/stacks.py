@@ -87,7 +87,7 @@ def _lanczos(L: Array, change: Array, accuracy: float) -> float:
     basis[0] = start / blas.dnrm2(start)
     for k in range(limit):
         v = blas.dtrsv(L, basis[k], lower=True, trans=True)
-        v = operator @ v if operator is not change else blas.dsymv(1.0, change.T, v)
+        v = operator @ v
         v = blas.dtrsv(L, v, lower=True, overwrite_x=True)
         overlaps = basis[: k + 1] @ v
         v -= overlaps @ basis[: k + 1]

@@ -99,7 +99,7 @@ class SchurPlan:
             H: Any = scaling.factors[k]
             u, v = H.left.diagonal(axis1=1, axis2=2), H.right.diagonal(axis1=1, axis2=2)
             total += squares @ (u[:, :, None] * v[:, None, :]).ravel()
-        return 1e-16 * total
+        return 5e-16 * total
 
     def assemble(self, scaling: ProductScaling, jacobian: sparse.csr_array) -> Array:
         """The dense matrix Jᵀ H J."""

@@ -5,14 +5,16 @@
 # %% auto #0
 __all__ = ['blas_threads']
 
-# %% ../../nbs/linalg/threads.ipynb #0156889b
+# %% ../../nbs/linalg/threads.ipynb #16cfd07d
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-import scipy.linalg  # noqa: F401 (its BLAS must be loaded before the libraries are listed)
+import numpy as np
+from scipy.linalg import blas
 from threadpoolctl import ThreadpoolController
 
 # %% ../../nbs/linalg/threads.ipynb #7aac3fec
@@ -33,15 +35,38 @@ def _hold(library: Any, change: int) -> None:
             _HELD[library] = holders + change, threads
         library.set_num_threads(1 if holders + change else threads)
 
+# %% ../../nbs/linalg/threads.ipynb #03a5a8a8
+def _cores_are_busy() -> bool:
+    matrix = np.ones((128, 128), order="F")
+    blas.dgemm(1.0, matrix, matrix)  # wakes the threads
+    deadline = time.perf_counter() + 0.005  # ten times what the rest should take
+    for _ in range(6):
+        blas.dgemm(1.0, matrix, matrix)
+        if time.perf_counter() > deadline:
+            return True
+    return False
+
 # %% ../../nbs/linalg/threads.ipynb #ad6a2a88
 @contextmanager
-def blas_threads(order: int) -> Iterator[None]:
-    """Suit the threads to dense matrices of this order. It never adds threads, and may be nested or concurrent."""
+def blas_threads(order: int) -> Iterator[Callable[[], None]]:
+    """Suit the threads to dense matrices of this order. It never adds threads, and may be nested or concurrent.
+
+    Call what it yields now and then in a long computation: that gives up the threads if the cores have become busy.
+    """
     limited = [library for library in _libraries() if order < 200 or "numpy" in library.filepath]
+
+    def review() -> None:
+        threaded = [library for library in _libraries() if library not in limited and library.num_threads > 1]
+        if threaded and _cores_are_busy():
+            for library in threaded:
+                _hold(library, 1)
+                limited.append(library)
+
     for library in limited:
         _hold(library, 1)
     try:
-        yield
+        review()
+        yield review
     finally:
         for library in limited:
             _hold(library, -1)

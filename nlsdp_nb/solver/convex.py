@@ -144,12 +144,13 @@ class _Search:
 
     def result(self, warm: Point | None = None) -> Result:
         is_large = self.order >= 150
-        with blas_threads(self.order):
+        with blas_threads(self.order) as review_threads:
             for phase, path in _paths(self.data, self.system, warm and self.reduced.restrict(warm)):
                 progress = _Progress(3 if is_large and phase == "plain" else 6)
                 for state in path:
                     if result := self._visit(state, phase) or self._try_rays(find_rays(self.data, state)):
                         return result
+                    review_threads()
                     if progress.stalled(state, self.run.history[-1]):
                         break
                 if is_large and phase == "plain" and progress.best[-1] < 1e-4 and self._was_feasible():
