@@ -32,8 +32,9 @@ Clarabel gets the cone problems in their dual form. Its chordal decomposition, w
 cause of its large error on control1.
 
 The banded problem (`tests/benchmarks/banded.py`) is nonconvex, with a nonlinear second-order cone for every
-ten variables. Its time includes tracing the derivatives, and its memory is compared by the growth during the
-solve.
+ten variables. Its time includes tracing the derivatives. Its memory is compared by the peak of the
+process, most of which is Python and the libraries. What each solve adds is shown too, but gives no sound ratio:
+the small one fits largely in memory that the process already holds.
 
 The data is SDPLIB 1.2 (B. Borchers), the 7th DIMACS challenge (G. Pataki, S. Schmieta) and the QPs of I.
 Maros and C. Mészáros. `make bench` repeats the run; `python tests/benchmarks/convex.py --help` lists the

@@ -84,16 +84,14 @@ def certified(results, name):
 
 
 def scaling(results):
-    def growth(name):
-        return results.get("banded", name, "peak") - results.records["banded"][name]["nlsdp"].get(
-            "baseline", 0
-        )
-
-    small, large = names = list(results.references["banded"])
+    names = list(results.references["banded"])
     if not all(results.solved("banded", name) for name in names):
         return count(names, lambda name: results.solved("banded", name))
-    time = results.get("banded", large, "time") / results.get("banded", small, "time")
-    return each_within({"time": time, "memory": growth(large) / max(growth(small), 1)}, 15, "×")
+    time, peak, baseline = (
+        [results.get("banded", name, field) for name in names] for field in ("time", "peak", "baseline")
+    )
+    figure, met = each_within({"time": time[1] / time[0], "peak memory": peak[1] / peak[0]}, 15, "×")
+    return f"{figure}; the solves add {peak[0] - baseline[0]:.0f} and {peak[1] - baseline[1]:.0f} MB", met
 
 
 def targets(r):
