@@ -286,7 +286,7 @@ class Ending(NamedTuple):
         result = run.finish(self.status, self.message, point=self.point, certificate=self.certificate)
         primal, gap = result.residuals["primal"], result.residuals["gap"]
         # Without an interior, a violation far below the tolerance can buy much objective. The gap shows it.
-        if result.status == Status.INACCURATE and primal > (0 if gap > np.sqrt(run.tol) else run.tol):
+        if result.status == Status.INACCURATE and 0 < primal <= run.tol < gap**2:
             result.message += (
                 f" The point is infeasible, by {primal:.1e}, so its objective may be better than the optimum."
             )
