@@ -27,7 +27,7 @@ def test_every_public_name_has_its_true_signature():
     documented = {}
     for call in rows("api.md", "Call"):
         exec(f"def {call}: ...", {}, documented)
-    assert {*documented, "Result", "Status"} == set(nl.__all__)
+    assert {*documented, "Result", "Status"} == {name for name in dir(nl) if not name.startswith("_")}
     for name, stated in documented.items():
         assert parameters(stated) == parameters(getattr(nl, name)), name
 
