@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['BarrierIteration']
 
-# %% ../../nbs/solver/barrier.ipynb #05ca598b
+# %% ../../nbs/solver/barrier.ipynb #e34f4cd3
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..cones.base import Array, Matrix, Scaling
+from ..linalg.threads import blas_threads
 from ..model.oracle import Derivatives, Oracle, Point, Values
 from .bending import bend_at, clip_multipliers
 from .local_model import LocalModel, local_models
@@ -64,16 +65,15 @@ class BarrierIteration:
     def step(self) -> float | None:
         """Move to a better point and return the gain at the old one. None if there is no better point to be found."""
         try:
-            return self._step()
+            with blas_threads(len(self.x)):  # asked anew each time, since the cores may have become busy
+                return self._step()
         except np.linalg.LinAlgError:
             return None
 
     def _step(self) -> float | None:
         merit, s, mu, unit = self.merit, self.values.s, self.merit.mu, np.sqrt(self.merit.mu)
         scaling, inverse, bend = self.cone.scaling(s, self.z), self.cone.inverse(s), bend_at(self.cone, s)
-        G = self.curvature(self.point, self.derivatives)
-        self._models = self._models or local_models(self.cone, G, self.derivatives)
-        model = self._models(G, self.derivatives, scaling, merit.penalty, mu * merit.anchor)
+        model = self._model(self.curvature(self.point, self.derivatives), scaling)
         downhill = -merit.gradient(self.x, self.values, self.derivatives, inverse)
         _, _, slope, curvature = model.step(downhill, unit)
         gain, current = (slope - curvature / 2) / mu, merit(self.x, self.values)
@@ -94,6 +94,25 @@ class BarrierIteration:
             ):
                 return max(gain, (current - trial.merit - noise) / mu)
         return None
+
+    def fitted_point(self) -> Point | None:
+        """The iterate with the multipliers that fit it best, in the least-squares sense of the barrier's metric."""
+        merit, s, (_, A, J) = self.merit, self.values.s, self.derivatives
+        try:
+            y, z = merit.multipliers(self.values.g), self._near_path(s, None)
+            scaling = self.cone.scaling(s, z)
+            model = self._model(0 * self.curvature(self.point, self.derivatives), scaling, 1e-4)
+        except np.linalg.LinAlgError:
+            return None
+        for _ in range(2):  # the second pass removes rounding error
+            u = model.solve(self.derivatives.lagrangian_gradient(y, z))
+            y, z = y + merit.penalty * (A @ u), z + scaling.apply(J @ u)
+        return Point(self.x, y, z)
+
+    def _model(self, G: Matrix, scaling: Scaling, anchor_share: float = 1.0) -> LocalModel:
+        self._models = self._models or local_models(self.cone, G, self.derivatives)
+        diagonal = anchor_share * self.merit.mu * self.merit.anchor
+        return self._models(G, self.derivatives, scaling, self.merit.penalty, diagonal)
 
     def _share_inside(self, ds: Array, turn: Array) -> tuple[float, Array]:
         """How much of a bent step stays inside the cone, and the bend of that part."""

@@ -5,11 +5,12 @@ r"""When to lower $\mu$, when to do something else first, and when to stop."""
 # %% auto #0
 __all__ = ['CENTRED', 'Ending', 'record', 'PathFollower']
 
-# %% ../../nbs/solver/path.ipynb #444fc38b
+# %% ../../nbs/solver/path.ipynb #ed87bb61
 from typing import Any
 
 import numpy as np
 
+from ..model.oracle import Derivatives, Point, Values
 from ..model.result import Status
 from ..model.run import Run
 from .barrier import BarrierIteration
@@ -19,20 +20,27 @@ from .elastic import ElasticOracle
 CENTRED = 0.1  # a step with a smaller gain began near the central path
 Ending = tuple[Status, str]
 
-# %% ../../nbs/solver/path.ipynb #275a7000
-def record(run: Run, iteration: BarrierIteration) -> Status | None:
-    """Report the iterate to `run`, in terms of the user's problem."""
-    oracle, merit, point = iteration.oracle, iteration.merit, iteration.point
-    values, derivatives, phase = iteration.values, iteration.derivatives, ""
-    if isinstance(oracle, ElasticOracle):
-        point, phase = point._replace(x=point.x[:-1]), "entering"
-        values, derivatives = oracle.base.values(point.x), oracle.base_derivatives
-    residuals = run.judge.residuals(point, values, derivatives)
-    # The anchor's pull counts as gap, or a slope that fades without end would pass for a minimum.
+# %% ../../nbs/solver/path.ipynb #701221d8
+def _residuals(
+    run: Run, iteration: BarrierIteration, point: Point, values: Values, derivatives: Derivatives
+) -> dict[str, float]:
+    """The anchor's pull counts as gap, or a slope that fades without end would pass for a minimum."""
+    residuals, merit = run.judge.residuals(point, values, derivatives), iteration.merit
     residuals["gap"] += (
         merit.mu * merit.energy(iteration.x).sum() / (run.judge.objective_unit + abs(values.f))
     )
-    return run.record(point, values.f, residuals, mu=merit.mu, step=iteration.length, phase=phase)
+    return residuals
+
+# %% ../../nbs/solver/path.ipynb #275a7000
+def record(run: Run, iteration: BarrierIteration) -> Status | None:
+    """Report the iterate to `run`, in terms of the user's problem."""
+    oracle, point, phase = iteration.oracle, iteration.point, ""
+    values, derivatives = iteration.values, iteration.derivatives
+    if isinstance(oracle, ElasticOracle):
+        point, phase = point._replace(x=point.x[:-1]), "entering"
+        values, derivatives = oracle.base.values(point.x), oracle.base_derivatives
+    residuals = _residuals(run, iteration, point, values, derivatives)
+    return run.record(point, values.f, residuals, mu=iteration.merit.mu, step=iteration.length, phase=phase)
 
 # %% ../../nbs/solver/path.ipynb #600ab4da
 _WINDOW = 50
@@ -89,10 +97,25 @@ class PathFollower:
                     return None
                 if status := record(self.run, self.iteration):
                     return status, ""
-            if ending := self._ending():
+            ending, at_the_end = self._ending(), self.merit.mu * self.degree < self.resolution
+            if (ending or (at_the_end and len(self.run.history) % 10 == 0)) and self._certified():
+                return Status.OPTIMAL, ""
+            if ending:
                 return ending
             if gain is None or gain < CENTRED or self.steps >= 200:
                 self._advance()
+
+    def _certified(self) -> bool:
+        """Whether better multipliers show the iterate to be a solution. On a flat set of minima, the steps' own lag behind."""
+        run, iteration = self.run, self.iteration
+        if self.elastic or not (point := iteration.fitted_point()):
+            return False
+        if (
+            not max(_residuals(run, iteration, point, iteration.values, iteration.derivatives).values())
+            <= run.tol
+        ):
+            return False
+        return run.record(point, iteration.values.f, mu=self.merit.mu, phase="multipliers") == Status.OPTIMAL
 
     def _advance(self) -> None:
         iteration, merit = self.iteration, self.merit
@@ -102,7 +125,7 @@ class PathFollower:
         elif not self._update_penalties():
             return
         elif merit.mu > 1.5 * floor:
-            self.factor = max(self.factor / 3, 0.02) if steps <= 2 else 0.2
+            self.factor = max(self.factor / 3, 0.02) if steps <= 4 else 0.2
             factor = max(self.factor, floor / merit.mu)
             merit.mu *= factor
             iteration.radius = max(
