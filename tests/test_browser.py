@@ -128,11 +128,11 @@ def test_the_explorer_pins_fails_recovers_and_shows_progress(page, folder):
     (folder / "hold").touch()
     widget.get_by_label("max_iter").fill("6")
     solve.click()
-    expect(widget).to_contain_text("digits:")
+    expect(widget).to_contain_text("digits gained")
     photograph(widget, "explorer-busy")
     (folder / "hold").unlink()
     expect(widget).to_contain_text("iteration_limit")
-    expect(widget).not_to_contain_text("digits:")
+    expect(widget).not_to_contain_text("digits gained")
 
 
 def test_a_result_unfolds_and_shows_names_as_text(page):

@@ -22,10 +22,10 @@ from ..cones.base import Array
 from .canvas import BLUE, COLOURS, GREY, labelled, legend, logarithmic, panels
 from .frame import Frame, View, choice, log_slider, slider, trouble
 
-# %% ../../nbs/explore/closed_loop.ipynb #c241d6eb
+# %% ../../nbs/explore/closed_loop.ipynb #af08730a
 _PLANTS = {"helicopter": helicopter, "aircraft": aircraft, "two_masses": two_masses}
 _OBJECTIVES = {"H∞ norm": "hinf", "H₂ norm": "h2", "spectral abscissa": "abscissa"}
-_QUICK = {"starts": 1, "max_iter": 30}
+_QUICK = {"starts": 1, "max_iter": 25, "tol": 1e-3}
 
 # %% ../../nbs/explore/closed_loop.ipynb #056f1182
 def design(plant: str, **options: Any) -> tuple[FeedbackResult, Loop, Loop]:
@@ -104,7 +104,7 @@ def controller_view(plant: str, objective: str, max_gain: float, order: int) -> 
     plot_step_response(closed, middle)
     plot_singular_values(opened, closed, right)
     name = next(name for name, key in _OBJECTIVES.items() if key == objective)
-    caption = f"The {name} is {result.value:.5g}, with K = {result.K.round(3).tolist()}."
+    caption = f"The {name} is {result.value:.4g}, with K = {result.K.round(3).tolist()}."
     arguments = ", ".join(f"{key}={value!r}" for key, value in options.items())
     code = f"from nlsdp_nb.applications.plants import {plant}\nnl.output_feedback(**{plant}(), {arguments})"
     return View(left, caption, trouble(result), code)

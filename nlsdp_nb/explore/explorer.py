@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Explorer']
 
-# %% ../../nbs/explore/explorer.ipynb #39a842f8
+# %% ../../nbs/explore/explorer.ipynb #bf5d3584
 import sys
 from typing import Any
 
@@ -13,16 +13,10 @@ import numpy as np
 
 from .frame import Frame, View, button, row, slider, trouble
 from .replay import Replay, plot_replay, record
-from .settings import Settings, arguments
+from .settings import Settings, call_of, label_of
 from ..model.result import Result
 
-# %% ../../nbs/explore/explorer.ipynb #73fcd4b2
-def _name_of(problem: Any) -> str:
-    """What the user calls `problem`, so that the line of code can be pasted as it stands."""
-    names = (name for name, value in list(vars(sys.modules["__main__"]).items()) if value is problem)
-    return next((name for name in names if not name.startswith("_")), "problem")
-
-
+# %% ../../nbs/explore/explorer.ipynb #1f7044fe
 def _describe(row: dict[str, Any]) -> str:
     names = {"primal": "primal", "dual": "dual", "gap": "gap", "mu": "μ", "step": "step"}
     figures = [f"{label} {row[name]:.2g}" for name, label in names.items() if np.isfinite(row[name])]
@@ -69,7 +63,7 @@ class Explorer(Frame):
 
     def _pin(self) -> None:
         if self.result:
-            self.pinned[self._arguments] = self.result
+            self.pinned[self._label] = self.result
             self._refresh()
 
     def _clear(self) -> None:
@@ -79,17 +73,11 @@ class Explorer(Frame):
     def _view(self, iteration: int) -> View:
         if self._replay is None:
             method, options = self._settings.method.value, self._settings.options()
-            self._replay, self._arguments = (
-                record(self._subject, method, **options),
-                arguments(method, options),
-            )
+            self._replay = record(self._subject, method, **options)
+            self._label, self._call = label_of(method, options), call_of(self._subject, method, options)
             scrubber = self.controls["iteration"]
-            scrubber.max = scrubber.value = iteration = self._replay.result.nit
+            scrubber.max = scrubber.value = iteration = max(len(self._replay.spectra) - 1, 0)
         result = self._replay.result
-        runs = {
-            name.removeprefix("method="): run
-            for name, run in (self.pinned | {self._arguments: result}).items()
-        }
         caption = _describe(result.history[iteration]) if result.history else "No iteration was needed."
-        code = f"nl.solve({_name_of(self._subject)}, {self._arguments})"
-        return View(plot_replay(self._replay, iteration, runs), caption, trouble(result), code)
+        ax = plot_replay(self._replay, iteration, self.pinned | {self._label: result})
+        return View(ax, caption, trouble(result), self._call)

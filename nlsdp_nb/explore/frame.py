@@ -40,12 +40,14 @@ def trouble(result: Result) -> str:
     return "" if result.status == Status.OPTIMAL else f"{result.status}: {result.message}"
 
 # %% ../../nbs/explore/frame.ipynb #bab0d56b
-def _look(label: str) -> dict[str, Any]:
-    return {"description": label, "style": {"description_width": "8em"}, "layout": {"width": "22.5em"}}
+def _look(label: str, narrow: bool = False) -> dict[str, Any]:
+    """Two controls to a line, or three narrow ones."""
+    label_width, width = ("7.5em", "21em") if narrow else ("9.5em", "31.5em")
+    return {"description": label, "style": {"description_width": label_width}, "layout": {"width": width}}
 
 # %% ../../nbs/explore/frame.ipynb #703c518a
 def slider(label: str, value: float, low: float, high: float, step: float = 1) -> ipywidgets.ValueWidget:
-    """A slider over whole numbers if `step` is one, else over real numbers."""
+    """A slider over whole numbers if `step` is an int, else over real numbers."""
     kind = ipywidgets.IntSlider if isinstance(step, int) else ipywidgets.FloatSlider
     return kind(value, min=low, max=high, step=step, continuous_update=False, **_look(label))
 
@@ -57,12 +59,14 @@ def log_slider(label: str, value: float, low: float, high: float) -> ipywidgets.
     )
 
 
-def choice(label: str, options: Any, **settings: Any) -> ipywidgets.ValueWidget:
-    return ipywidgets.Dropdown(options=options, **settings, **_look(label))
+def choice(label: str, options: Any, narrow: bool = False, **settings: Any) -> ipywidgets.ValueWidget:
+    return ipywidgets.Dropdown(options=options, **settings, **_look(label, narrow))
 
 
 def entry(label: str, value: str, placeholder: str) -> ipywidgets.ValueWidget:
-    return ipywidgets.Text(value, placeholder=placeholder, continuous_update=False, **_look(label))
+    return ipywidgets.Text(
+        value, placeholder=placeholder, continuous_update=False, **_look(label, narrow=True)
+    )
 
 
 def button(label: str, action: Callable[[], None]) -> ipywidgets.Button:

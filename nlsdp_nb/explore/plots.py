@@ -67,7 +67,7 @@ def plot_comparison(results: Mapping[str, Result], ax: Axes | None = None) -> Ax
     lines = [worst_residual(result) for result in results.values()]
     for k, (name, values) in enumerate(zip(results, lines, strict=True)):
         style = ("-", "--", "-.", ":")[k % 4]
-        ax.plot(values, style, color=COLOURS[k % len(COLOURS)], label=name.replace("$", r"\$"))
+        ax.plot(values, style, color=COLOURS[k % len(COLOURS)], label=str(name).replace("$", r"\$"))
     if any((values > 0).any() for values in lines):
         logarithmic(ax)
     counted(ax)

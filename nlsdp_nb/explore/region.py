@@ -99,7 +99,7 @@ def plot_basins(method: str, across: int, ax: Axes | None = None) -> Axes:
     """An arrowhead at each start, which points to the side where `method` ends."""
     ax, (starts, ends) = labelled(ax, "x₁", "x₂"), basins(method, across)
     for k, (colour, marker) in _MARKS.items():
-        label = {0: "ends at the left, and so on", -1: "ends at no minimum"}.get(k)
+        label = {0: "basins: a start points\nto where it ends", -1: "ends at no minimum"}.get(k)
         if (ends == k).any():
             ax.plot(
                 *starts[ends == k].T,

@@ -55,7 +55,7 @@ def record(problem: Any, method: str = "auto", **options: Any) -> Replay:
         bar.update(max(sum(worst <= 10.0**-k for k in range(1, digits + 1)) - bar.n, 0))
         return own.callback and own.callback(iterate)
 
-    with _unchanged(problem) as same, progress_bar(digits, "digits") as bar:
+    with _unchanged(problem) as same, progress_bar(digits, "digits gained") as bar:
         return Replay(solve(same, method, callback=watch, **options), spectra)
 
 # %% ../../nbs/explore/replay.ipynb #da5666d5
