@@ -55,7 +55,8 @@ def _analyse(order: int, J: sparse.csr_array, rows: slice, constant: bool) -> tu
     kept = np.where(rank_one, row == row[starts][piece], (own > mirror) | ((own == mirror) & (row <= column)))
     opens = kept.copy()
     opens[kept] = np.diff(line[kept], prepend=-1) > 0
-    return _Entries(piece, row, column, place, kept, opens, rank_one), *np.divmod(key[starts], J.shape[1])
+    member, variable = np.divmod(key[starts], J.shape[1])
+    return _Entries(piece, row, column, place, kept, opens, rank_one), member, variable
 
 # %% ../../nbs/linalg/schur_kernels.ipynb #75213bdb
 def _economical(M: sparse.csr_array) -> Matrix:
@@ -70,7 +71,7 @@ class _Terms:
         self.long = np.bincount(term) > 1
         self.rank_one, self.listed = rank_one[self.first], self.long[term]
         self.halves = np.where((row == column) & ~rank_one, 0.5, 1.0)
-        self.before = np.cumsum(self.long) - self.long
+        self.before: Array = np.cumsum(self.long) - self.long
         self.b = np.where(self.long, order + self.before, column[self.first])
         self.a = np.where(self.rank_one, self.b, row[self.first])
         starts = np.append(0, np.cumsum(np.bincount(term)[self.long]))

@@ -76,6 +76,13 @@ class StandardSDP:
 class _LazyData(ConicData):
     """Conic data whose first field holds the problem, from which P is formed on first use."""
 
+    @property
+    def curvature_entries(self) -> int:
+        """At most how many entries P has."""
+        problem: Any = tuple.__getitem__(self, 0)
+        entries = [float(np.count_nonzero(H)) * float(np.count_nonzero(W)) for H, W in problem.quadratic]
+        return min(len(self.q) ** 2, int(sum(entries)))
+
     @cached_property
     def P(self) -> sparse.csr_array:  # type: ignore[override]
         problem: Any = tuple.__getitem__(self, 0)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['State', 'follow_path']
 
-# %% ../../nbs/solver/central_path.ipynb #30d593ec
+# %% ../../nbs/solver/central_path.ipynb #b23f91da
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 
 from ..cones.base import Array, Direction
 from ..cones.product import ProductScaling
-from ..linalg.newton import NewtonSystem
+from ..linalg.newton_equations import NewtonSystem
 from ..model.oracle import ConicData, Point
 
 # %% ../../nbs/solver/central_path.ipynb #a7250206
@@ -39,6 +39,7 @@ class State:
             float(np.sqrt(self.rp @ self.rp + self.rs @ self.rs)),
             float(np.linalg.norm(self.rd)),
         )
+        self.primal_size, self.dual_size = float(np.linalg.norm(x)), float(np.sqrt(y @ y + z @ z))
         self.gap = float(s @ z)
         self.mu = (self.gap + kappa) / max(cone.degree + (kappa > 0), 1)
         self.objective, self.dual_objective = x @ (q + self.Px / 2) + r, b @ y - h @ z - x @ self.Px / 2 + r
@@ -62,12 +63,10 @@ class _Newton:
 
     def __init__(self, system: NewtonSystem, H: ProductScaling, state: State) -> None:
         self.system, self.H, self.state = system, H, state
-        x, y, z = (float(np.linalg.norm(part)) for part in state.point)
         gap = state.gap + state.kappa
-        self.allowed = (
-            1e-2 * max(1e-2 * state.dual, gap / (1 + x), 1e-14),
-            1e-2 * max(1e-2 * state.primal, gap / (1 + y + z), 1e-14),
-        )
+        dual = max(1e-2 * state.dual, gap / (1 + state.primal_size), 1e-14)
+        primal = max(1e-2 * state.primal, gap / (1 + state.dual_size), 1e-14)
+        self.allowed = 1e-2 * dual, 1e-2 * primal
         self.feasible = state.primal <= max(1e-15 * np.linalg.norm(state.s), min(1e-11, self.allowed[1]))
 
     def solve(self, share: float, c: Array, slack: float = 1.0) -> _Step:
@@ -154,7 +153,10 @@ def follow_path(data: ConicData, system: NewtonSystem, state: State, direction: 
     with suppress(np.linalg.LinAlgError):
         H, regularisation = data.cone.scaling(state.s, state.z, direction), 0.0
         while regularisation < 1e-7:
-            factored = system.factor(data.P, data.A, data.G, H, regularisation=regularisation)
+            balance = float(np.clip((1 + state.dual_size) / (1 + state.primal_size), 1e-4, 1e4))
+            factored = system.factor(
+                data.P, data.A, data.G, H, regularisation=regularisation, balance=balance
+            )
             if factored and (following := _advance(data, _Newton(system, H, state), direction)):
                 state, H = following
                 yield state

@@ -5,16 +5,17 @@
 # %% auto #0
 __all__ = ['Ray', 'find_rays', 'equation_rays', 'infeasibility_proof', 'unboundedness_proof']
 
-# %% ../../nbs/solver/certificates.ipynb #e0ba7cf6
+# %% ../../nbs/solver/certificates.ipynb #d9e7d20e
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from ..linalg.newton_equations import NewtonSystem
 
 from ..cones.base import Array
-from ..linalg.newton import NewtonSystem
+from ..cones.members import least_eigenvalues, member_starts
 from ..model.oracle import ConicData, Point
-from ..model.residuals import least_eigenvalues, member_starts, row_maxima
+from ..model.residuals import row_maxima
 from .central_path import State
 
 # %% ../../nbs/solver/certificates.ipynb #aa7e4673
@@ -38,10 +39,10 @@ class Ray(NamedTuple):
 def find_rays(data: ConicData, state: State) -> Iterator[Ray]:
     """The rays that an iterate of a scaled problem suggests."""
     x, y, z = state.point
-    margin = data.b @ y - data.h @ z
+    margin = float(data.b @ y - data.h @ z)
     if margin > 0 and (doubt := _largest(state.pull) / margin) < 1e-6:
         yield Ray(doubt, Point(0 * x, y, z), True, margin > 1e-7 * _largest(y, z))
-    margin = -data.q @ x
+    margin = -float(data.q @ x)
     if margin > 0 and (doubt := _largest(state.Px, state.rp + data.b, state.rs - data.h) / margin) < 1e-6:
         yield Ray(doubt, Point(x, 0 * y, 0 * z), False, margin > 1e-7 * _largest(x))
 

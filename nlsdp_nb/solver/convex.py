@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['is_convex', 'predictor_corrector']
 
-# %% ../../nbs/solver/convex.ipynb #2e61c9b3
+# %% ../../nbs/solver/convex.ipynb #b28f0bab
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain
@@ -14,13 +14,14 @@ from typing import Any
 
 import numpy as np
 import qdldl
+from ..linalg.newton_equations import NewtonSystem
 from scipy import sparse
 from scipy.linalg import lapack
 
 from ..cones.base import Array, Direction
-from ..cones.semidefinite import Semidefinite
+from ..cones.members import largest_order
 from ..linalg.memory import require_memory
-from ..linalg.newton import NewtonSystem, newton_system
+from ..linalg.newton import newton_system
 from ..linalg.threads import blas_threads
 from ..model.oracle import ConicData, Point
 from ..model.result import Result, Status
@@ -38,6 +39,9 @@ from .reductions import Reduced
 # %% ../../nbs/solver/convex.ipynb #bb767922
 def is_convex(data: ConicData) -> bool:
     """Is the objective's Hessian positive semidefinite, up to rounding?"""
+    require_memory(
+        8.0 * getattr(data, "curvature_entries", 0), "its quadratic term"
+    )  # of data that forms P on demand
     P = sparse.csr_array(data.P)
     used = np.flatnonzero(abs(P).sum(axis=1))
     diagonal = P.diagonal()[used]
@@ -52,13 +56,9 @@ def is_convex(data: ConicData) -> bool:
     except RuntimeError:  # a zero pivot
         return False
 
-# %% ../../nbs/solver/convex.ipynb #249b2347
-def _largest_order(data: ConicData) -> int:
-    return max((factor.order for factor in data.cone.factors if isinstance(factor, Semidefinite)), default=0)
-
-
+# %% ../../nbs/solver/convex.ipynb #e68dd3c4
 def _large_start(data: ConicData) -> State:
-    e, order = data.cone.identity(), _largest_order(data)
+    e, order = data.cone.identity(), largest_order(data.cone)
     lengths = np.sqrt((data.G * data.G).sum(axis=0))
     s = max(10, order**0.5, np.linalg.norm(data.h), lengths.max())
     z = max(10, order**0.5, order * ((1 + abs(data.q)) / (1 + lengths)).max())
@@ -96,9 +96,9 @@ def _paths(
 
     if warm is not None:
         yield "warm", path(_warm_start(data, warm), "hkm")
-    if _largest_order(data) and not data.P.nnz:
+    if largest_order(data.cone) and not data.P.nnz:
         yield "plain", path(_large_start(data), "hkm")
-    yield "embedded", path(_central_start(data, system), "nt" if _largest_order(data) < 200 else "hkm")
+    yield "embedded", path(_central_start(data, system), "nt" if largest_order(data.cone) < 200 else "hkm")
 
 # %% ../../nbs/solver/convex.ipynb #a156c242
 def _record(run: Run, reduced: Reduced, state: State, phase: str) -> Status | None:
@@ -110,7 +110,7 @@ def _record(run: Run, reduced: Reduced, state: State, phase: str) -> Status | No
         * max(state.gap, abs(state.objective - state.dual_objective))
         / (run.judge.objective_unit + abs(f))
     )
-    is_rough = gap > max(1e-4, 100 * run.tol) and _largest_order(reduced.data) >= 100
+    is_rough = gap > max(1e-4, 100 * run.tol) and largest_order(reduced.data.cone) >= 100
     estimates = {"primal": primal, "dual": dual, "gap": float(gap)} if is_rough else None
     return run.record(point, f, estimates, mu=abs(reduced.cost) * state.mu, step=state.step, phase=phase)
 
@@ -138,9 +138,9 @@ class _Search:
     def __init__(self, run: Run, data: ConicData) -> None:
         self.run, self.original, self.reduced, self.rays = run, data, Reduced(data), list[Ray]()
         self.data = data = self.reduced.data
-        require_memory(30.0 * data.cone.size, f"matrices of order {_largest_order(data):,}")
+        require_memory(30.0 * data.cone.size, f"matrices of order {largest_order(data.cone):,}")
         self.system = newton_system(data.cone, data.A, data.G, data.P, constant=True)
-        self.order = max(_largest_order(data), sum(data.A.shape) // 3)
+        self.order = max(largest_order(data.cone), sum(data.A.shape) // 3)
 
     def result(self, warm: Point | None = None) -> Result:
         is_large = self.order >= 150
