@@ -22,9 +22,11 @@ Cost = Callable[[Array, float], tuple[float, Array | None]]
 def evaluate(cost: Cost, x: Array, ceiling: float = np.inf) -> tuple[float, Array | None]:
     """The cost, which is infinite where its linear algebra breaks down."""
     try:
-        return cost(x, ceiling)
+        value, gradient = cost(x, ceiling)
     except np.linalg.LinAlgError:
         return np.inf, None
+    usable = gradient is not None and np.isfinite(value + gradient.sum())
+    return (value, gradient) if usable else (np.inf, None)
 
 # %% ../../nbs/applications/feedback_bfgs.ipynb #2dbca85f
 _TOL = 1e-5  # a decrease that is not worth more steps

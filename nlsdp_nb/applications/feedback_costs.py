@@ -5,11 +5,11 @@
 # %% auto #0
 __all__ = ['instability', 'smoothed', 'Performance']
 
-# %% ../../nbs/applications/feedback_costs.ipynb #59b1a4d6
+# %% ../../nbs/applications/feedback_costs.ipynb #01d8888b
 import numpy as np
 
 from .feedback_design import Design
-from .feedback_norms import Loop, Measure, abscissa, h2_norm, hinf_norm, is_stable
+from .feedback_norms import Loop, Measure, abscissa, decay_rate, h2_norm, hinf_norm
 from ..cones.base import Array
 
 # %% ../../nbs/applications/feedback_costs.ipynb #d8c46e99
@@ -58,7 +58,7 @@ def smoothed(design: Design, weight: float, x: Array, ceiling: float = np.inf) -
         A, n = plant.close(K).A, len(plant.A)
         identity, by_A = np.eye(n), np.zeros(np.add(n, plant.D11.shape))
         A = A / (1 + shift) if design.discrete else A - shift * identity
-        if not is_stable(loop := Loop(A, identity, identity, 0 * identity, design.discrete), _MARGIN):
+        if not decay_rate(loop := Loop(A, identity, identity, 0 * identity, design.discrete), _MARGIN):
             return np.inf, None
         norm, by_loop, _ = h2_norm(loop)
         by_A[:n, :n] = 2 * np.asarray(by_loop)[:n, :n] / (norm * (1 + shift * design.discrete))
@@ -75,23 +75,34 @@ class Performance:
         self.design, self.norm = design, norm
         self._peaks: list[Array | None] = [None] * len(design.plants)  # where each plant's gain peaked lately
 
-    def _norm(self, k: int, K: Array, ceiling: float) -> Measure:
-        loop, recent = self.design.plants[k].close(K), self._peaks[k]
-        if not is_stable(loop, _MARGIN):
-            return Measure(np.inf)
-        if self.norm == "h2":
-            return h2_norm(loop)
+    def _hinf(self, k: int, loop: Loop, ceiling: float) -> Measure:
+        recent = self._peaks[k]
         norm = hinf_norm(loop, recent, 1e-6, ceiling)
         if (peak := norm.frequency) < np.inf:
             others = np.zeros(0) if recent is None else recent[abs(recent - peak) > 0.05 * peak]
             self._peaks[k] = np.append(peak, others[:3])
         return norm
 
+    def _log_norm(self, k: int, K: Array, ceiling: float) -> Measure:
+        loop = self.design.plants[k].close(K)
+        decay = decay_rate(loop, _MARGIN)
+        if not decay:
+            return Measure(np.inf)
+        value, gradient, _ = h2_norm(loop) if self.norm == "h2" else self._hinf(k, loop, np.exp(ceiling))
+        if gradient is None:
+            return Measure(np.inf)
+        value, gradient = np.log(value + 1e-300), gradient / (value + 1e-300)
+        if (nearness := np.log(1e-5 * self.design.rate / decay)) > 0:
+            value, gradient = (
+                value + 1e-3 * nearness**2,
+                gradient + 2e-3 * nearness / decay * abscissa(loop).gradient,
+            )
+        return Measure(value, gradient)
+
     def __call__(self, theta: Array, ceiling: float = np.inf) -> _Value:
         design, K, (penalty, slope) = self.design, self.design.gain(theta), _penalty(self.design, theta, 1e-4)
         if penalty == np.inf:
             return np.inf, None
-        norms = [self._norm(k, K, np.exp(ceiling - penalty)) for k in range(len(design.plants))]
+        norms = [self._log_norm(k, K, ceiling - penalty) for k in range(len(design.plants))]
         value, gradient = _worst(design, K, norms)
-        value += 1e-300
-        return np.log(value) + penalty, None if gradient is None else gradient / value + slope
+        return value + penalty, None if gradient is None else gradient + slope

@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['Design', 'judged']
 
-# %% ../../nbs/applications/feedback_design.ipynb #aecf31cf
+# %% ../../nbs/applications/feedback_design.ipynb #fe2e4a17
 import numpy as np
 from scipy.linalg import null_space
 
 from .feedback_balance import balanced, equilibrated, gain_units, typical_rate
-from .feedback_norms import abscissa, h2_norm, hinf_norm, is_stable
+from .feedback_norms import abscissa, decay_rate, h2_norm, hinf_norm
 from .feedback_plant import Plant, augmented
 from ..cones.base import Array
 
@@ -58,7 +58,7 @@ def judged(design: Design, K: Array) -> tuple[bool, float]:
     """Whether K fails to stabilise, and the worst objective or, if it fails, the worst abscissa. Less is better."""
     try:
         loops = [augmented(plant, design.order).close(K) for plant in design.given]
-        stable = all(map(is_stable, loops))
+        stable = all(map(decay_rate, loops))
         if not stable or design.objective == "abscissa":
             return not stable, max(abscissa(loop).value for loop in loops)
         loops = [augmented(equilibrated(plant), design.order).close(K) for plant in design.given]

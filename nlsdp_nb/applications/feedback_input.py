@@ -49,6 +49,10 @@ def _matrix(value: Any, name: str, label: str) -> Array | None:
     array = real_array(value, label)
     if array.ndim == 0 and name.startswith("D") and array == 0:
         return None
+    if array.any() and not 1e-40 < (largest := abs(array).max()) < 1e40:  # products would overflow
+        raise ValueError(
+            f"the largest entry of {label} is {largest:.1e}: choose units that bring it nearer to 1"
+        )
     if array.ndim > 2 or array.size == 0:
         raise ValueError(f"{label} must be a matrix with at least one entry, but has shape {array.shape}")
     return array.reshape(-1, 1) if array.ndim == 1 and name in ("B", "B1", "D12") else np.atleast_2d(array)

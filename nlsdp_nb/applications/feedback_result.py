@@ -50,7 +50,14 @@ _MESSAGES = {
 }
 
 # %% ../../nbs/applications/feedback_result.ipynb #6f9b9af3
-def message(status: Status, stable: bool, large: bool, hidden: dict[str, HiddenMode]) -> str:
+def message(
+    status: Status,
+    stable: bool,
+    hidden: dict[str, HiddenMode],
+    *,
+    large: bool = False,
+    marginal: bool = False,
+) -> str:
     """What to tell the user. `hidden` maps the names of plants to modes that no feedback can move."""
     sentences = [] if stable else ["No stabilising gain was found; K is the least unstable one."]
     for name, (pole, kind, _) in hidden.items():
@@ -61,4 +68,6 @@ def message(status: Status, stable: bool, large: bool, hidden: dict[str, HiddenM
         sentences.append(
             "The gain is large for this plant: max_gain may give a practical one that is nearly as good."
         )
+    if stable and marginal:
+        sentences.append("A pole is so near the boundary that a tiny error in the plant may push it across.")
     return " ".join(sentences)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['output_feedback']
 
-# %% ../../nbs/applications/output_feedback.ipynb #ddc8fc50
+# %% ../../nbs/applications/output_feedback.ipynb #488e5ec4
 import time
 from typing import Any
 
@@ -21,7 +21,7 @@ from nlsdp_nb.applications.feedback_input import (
     require_gain_shape,
     whole_number,
 )
-from .feedback_norms import eigenvalues
+from .feedback_norms import eigenvalues, growth
 from .feedback_plant import augmented
 from .feedback_result import FeedbackResult, message
 from .feedback_synthesis import Record, synthesise
@@ -38,11 +38,15 @@ def _result(record: Record, stopped: Status | None) -> FeedbackResult:
         status = Status.INFEASIBLE if hidden else stopped or Status.LOCALLY_INFEASIBLE
     else:
         status = stopped or (Status.OPTIMAL if run and run.success else Status.INACCURATE)
+    poles = np.concatenate([eigenvalues(augmented(plant, design.order).close(K).A) for plant in design.given])
+    marginal = growth(poles, design.discrete).max() > -1e-6 * design.rate
     return FeedbackResult(
         x=K,
         fun=np.inf if unstable and design.objective != "abscissa" else value,
         status=status,
-        message=message(status, not unstable, abs(design.parameters(K)).max() > 1e3, hidden),
+        message=message(
+            status, not unstable, hidden, large=abs(design.parameters(K)).max() > 1e3, marginal=marginal
+        ),
         nit=sum(one.nit for one in record.runs),
         duals=[],
         residuals=run.residuals if run else dict.fromkeys(("primal", "dual", "gap"), np.nan),
@@ -53,9 +57,7 @@ def _result(record: Record, stopped: Status | None) -> FeedbackResult:
         runs=record.runs,
         order=design.order,
         stable=not unstable,
-        poles=np.concatenate(
-            [eigenvalues(augmented(plant, design.order).close(K).A) for plant in design.given]
-        ),
+        poles=poles,
     )
 
 # %% ../../nbs/applications/output_feedback.ipynb #351715fa
