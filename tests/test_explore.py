@@ -76,21 +76,28 @@ def test_html_keeps_names_and_messages_as_text_and_stays_small():
     assert len(large) < 10_000 and "and 80 more" in large
 
 
-@pytest.mark.parametrize("first", ["", "import nlsdp_nb.explore.canvas"])
-def test_explore_can_be_called_whatever_was_imported(first):
-    script = f"""
-import sys, nlsdp_nb as nl
-{first}
-assert callable(nl.explore)
-from nlsdp_nb import explore
-assert explore is nl.explore and "potential" in dir(explore)
-assert "ipywidgets" not in sys.modules and ("matplotlib" in sys.modules) == {bool(first)}
-sys.modules["ipywidgets"] = None
-nl.explore.potential()
-"""
-    assert (
-        "pip install" in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+def fresh_python(*lines):
+    return subprocess.run([sys.executable, "-c", "\n".join(lines)], capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("first", ["", "import nlsdp_nb.explore", "from nlsdp_nb import explore"])
+def test_explore_can_be_called_whatever_was_imported_and_loads_nothing(first):
+    run = fresh_python(
+        first,
+        "import sys, nlsdp_nb as nl",
+        "print(callable(nl.explore), 'potential' in dir(nl.explore), {'ipywidgets', 'matplotlib'} & set(sys.modules))",
     )
+    assert run.stdout == "True True set()\n", run.stderr
+
+
+def test_without_ipywidgets_plots_load_and_a_widget_names_the_extra():
+    run = fresh_python(
+        "import sys, nlsdp_nb as nl",
+        "sys.modules['ipywidgets'] = None",
+        "print(nl.explore.plot_objective.__name__)",
+        "nl.explore.potential()",
+    )
+    assert run.stdout == "plot_objective\n" and "pip install" in run.stderr
 
 
 def test_the_explorer_scrubs_pins_and_shows_code_that_repeats_the_run():

@@ -6,10 +6,11 @@
 __all__ = ['BLUE', 'ORANGE', 'GREEN', 'PINK', 'YELLOW', 'SKY', 'COLOURS', 'GREY', 'labelled', 'legend', 'logarithmic', 'counted',
            'panels', 'png']
 
-# %% ../../nbs/explore/canvas.ipynb #bd99064e
+# %% ../../nbs/explore/canvas.ipynb #a9311b79
 import io
 from typing import Literal
 
+import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -57,12 +58,15 @@ def _short(value: float, _: int) -> str:
 
 
 def logarithmic(ax: Axes, which: Literal["x", "y"] = "y") -> None:
-    """Make an axis logarithmic. Zeros leave gaps in its lines."""
+    """Make an axis logarithmic, once its lines are drawn. Zeros leave gaps in its lines."""
     axis = getattr(ax, f"{which}axis")
     getattr(ax, f"set_{which}scale")("log", nonpositive="mask")
     axis.set_major_locator(ticker.LogLocator(numticks=7))
     axis.set_major_formatter(_short)
     axis.set_minor_locator(ticker.NullLocator())
+    low, high = getattr(ax, f"get_{which}lim")()
+    if high < 100 * low:  # too narrow to be sure of two ticks
+        ax.set(**{f"{which}lim": (10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)))})
 
 
 def counted(ax: Axes, which: Literal["x", "y"] = "x") -> None:

@@ -75,7 +75,7 @@ def plot_eigenvalues(replay: Replay, iteration: int, ax: Axes | None = None) -> 
         ax.plot(ranks, values, marker + "-", color=colour, markersize=4, markevery=every, label=name)
         if (values < 0).any():
             ax.plot(ranks, -values, "x", color=colour, markersize=8, label=f"{name}, negative")
-    ax.set_ylim(max(sizes.min(), 1e-20 * sizes.max()) / 3, 3 * sizes.max())
+    ax.set_ylim(max(sizes.min(), 1e-18 * np.median(sizes)) / 3, 3 * sizes.max())
     logarithmic(ax)
     counted(ax)
     legend(ax)
