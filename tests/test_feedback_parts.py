@@ -8,6 +8,7 @@ from benchmarks.closed_loop import in_other_coordinates, lyapunov_h2, swept_hinf
 
 from nlsdp_nb.applications.feedback_balance import balanced, gain_units, hidden_mode
 from nlsdp_nb.applications.feedback_bmi import Program
+from nlsdp_nb.applications.feedback_costs import smoothed
 from nlsdp_nb.applications.feedback_design import Design, judged
 from nlsdp_nb.applications.feedback_input import read_plants
 from nlsdp_nb.applications.feedback_norms import Loop, abscissa, h2_norm, hinf_norm
@@ -55,6 +56,14 @@ def test_gradients_with_respect_to_the_gain(objective, discrete):
     up, down = (measure(plant.close(K + t * direction)).value for t in (1e-2, -1e-2))
     gradient = plant.gain_gradient(K, measure(plant.close(K)).gradient)
     assert np.vdot(gradient, direction) == pytest.approx((up - down) / 2e-2, rel=1e-3)
+
+
+@both_times
+def test_gradient_of_the_smoothed_abscissa(discrete):
+    design = Design([stable_plant(seed, discrete) for seed in (1, 2)], "abscissa", 0, np.full((2, 3), 4.0))
+    x, direction = np.append(np.full(6, 0.01), 0.5), np.random.default_rng(0).normal(size=7)
+    up, down = (smoothed(design, 0.1, x + t * direction)[0] for t in (1e-6, -1e-6))
+    assert smoothed(design, 0.1, x)[1] @ direction == pytest.approx((up - down) / 2e-6, rel=1e-6)
 
 
 @pytest.mark.parametrize("matrices", [helicopter(), aircraft(), two_masses()])

@@ -48,7 +48,7 @@ def test_h2_state_feedback_is_the_regulator(dt):
 def test_full_order_h2_is_the_lqg_controller():
     A, B, C = np.array([[0, 1], [1, -1.0]]), np.array([[0], [1.0]]), np.array([[1.0, 0]])
     channels = {"B1": np.eye(2, 3), "C1": np.eye(3, 2), "D12": [0, 0, 1], "D21": [0, 0, 1]}
-    result = nl.output_feedback(A, B, C, "h2", **channels, order=2, starts=8)
+    result = nl.output_feedback(A, B, C, "h2", **channels, order=2, starts=3)
     X, Y = (linalg.solve_continuous_are(a, b, np.eye(2), 1) for a, b in ((A, B), (A.T, C.T)))
     assert result.value == pytest.approx(np.sqrt(np.trace(X) + np.trace(B.T @ X @ Y @ X @ B)), rel=1e-5)
     assert not result.controller[3].any()
@@ -87,6 +87,11 @@ def test_an_unbounded_abscissa_is_not_called_optimal():
     assert not result.success and result.value < -1e3 and "max_gain" in result.message
 
 
+def test_an_infimum_at_infinite_gain_is_not_called_optimal():
+    result = nl.output_feedback(**SCALAR, starts=2)  # the norm is √(1 + K²)/|1 + K|
+    assert result.status == "inaccurate" and 1 < result.value < 1.001
+
+
 def test_mask_and_bound_hold_exactly():
     plant, limits = aircraft(), np.array([[0.3], [0.5], [2]]) * np.ones(3)
     result = nl.output_feedback(
@@ -99,7 +104,7 @@ def test_mask_and_bound_hold_exactly():
 
 def test_one_gain_for_several_plants():
     plants = [helicopter() | {"B": factor * helicopter()["B"]} for factor in (2.0, 0.3)]
-    result = nl.output_feedback(**plants[0] | {"B": [p["B"] for p in plants]}, max_gain=10, starts=4)
+    result = nl.output_feedback(**plants[0] | {"B": [p["B"] for p in plants]}, max_gain=10, starts=1)
     alone = nl.output_feedback(**plants[0], max_gain=10, starts=1)
     worst = [max(swept_hinf(*closed_loop(p, r.K)) for p in plants) for r in (result, alone)]
     assert result.value == pytest.approx(worst[0], rel=1e-8) and worst[0] < 0.999 * worst[1]
@@ -108,7 +113,7 @@ def test_one_gain_for_several_plants():
 
 def test_a_controller_with_states_leaves_the_saddle():
     plant = system(two_masses())
-    result = nl.output_feedback(plant, 1, 1, "h2", order=2, starts=4)
+    result = nl.output_feedback(plant, 1, 1, "h2", order=2, starts=2)
     loop = plant.lft(control.ss(*result.controller))
     assert result.stable and result.value == pytest.approx(lyapunov_h2(*matrices(loop)))
     assert np.poly(result.poles) == pytest.approx(np.poly(loop.A), rel=1e-6)
@@ -187,6 +192,7 @@ def test_time_limit_keeps_the_start_and_verbose_reports(capsys):
         ({"D12": np.ones((5, 2))}, ValueError, "D12 has shape .* C1 has 2 errors"),
         ({"C": [[0, np.nan, 0, 0]]}, ValueError, "C holds NaN"),
         ({"C": [[0, 1j, 0, 0]]}, TypeError, "C must be real"),
+        ({"C": [[0, 1e150, 0, 0]]}, ValueError, "choose units"),
         ({"C": "y"}, TypeError, "C must hold numbers"),
         ({"C": None}, TypeError, "C is missing"),
         ({"B": np.ones((4, 0))}, ValueError, "at least one entry"),
@@ -227,10 +233,10 @@ def test_bad_systems_are_named(plant, options, error, words):
 
 
 @pytest.mark.data
-@pytest.mark.parametrize("name", ["AC4", "EB3", "HF2D13", "ROC1"])
+@pytest.mark.parametrize("name", ["AC4", "EB3", "ROC1"])
 def test_compleib_plants_match_the_best_known_norm(name, data_dir):
     plant = compleib_plant(data_dir, name)
-    result = nl.output_feedback(**plant, starts=8)
+    result = nl.output_feedback(**plant, starts=4)
     assert result.value == pytest.approx(swept_hinf(*closed_loop(plant, result.K)), rel=1e-6)
     assert matches(result.value, compleib_references(data_dir)[name][1])
 

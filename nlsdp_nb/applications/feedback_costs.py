@@ -58,7 +58,8 @@ def smoothed(design: Design, weight: float, x: Array, ceiling: float = np.inf) -
         A, n = plant.close(K).A, len(plant.A)
         identity, by_A = np.eye(n), np.zeros(np.add(n, plant.D11.shape))
         A = A / (1 + shift) if design.discrete else A - shift * identity
-        if not decay_rate(loop := Loop(A, identity, identity, 0 * identity, design.discrete), _MARGIN):
+        loop = Loop(A, identity, identity, 0 * identity, design.discrete)
+        if not decay_rate(loop, design.rate, _MARGIN):
             return np.inf, None
         norm, by_loop, _ = h2_norm(loop)
         by_A[:n, :n] = 2 * np.asarray(by_loop)[:n, :n] / (norm * (1 + shift * design.discrete))
@@ -85,7 +86,7 @@ class Performance:
 
     def _log_norm(self, k: int, K: Array, ceiling: float) -> Measure:
         loop = self.design.plants[k].close(K)
-        decay = decay_rate(loop, _MARGIN)
+        decay = decay_rate(loop, self.design.rate, _MARGIN)
         if not decay:
             return Measure(np.inf)
         value, gradient, _ = h2_norm(loop) if self.norm == "h2" else self._hinf(k, loop, np.exp(ceiling))

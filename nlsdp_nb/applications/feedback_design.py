@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Design', 'judged']
 
-# %% ../../nbs/applications/feedback_design.ipynb #fe2e4a17
+# %% ../../nbs/applications/feedback_design.ipynb #9ab1863f
 import numpy as np
 from scipy.linalg import null_space
 
@@ -58,7 +58,7 @@ def judged(design: Design, K: Array) -> tuple[bool, float]:
     """Whether K fails to stabilise, and the worst objective or, if it fails, the worst abscissa. Less is better."""
     try:
         loops = [augmented(plant, design.order).close(K) for plant in design.given]
-        stable = all(map(decay_rate, loops))
+        stable = all(decay_rate(loop, design.rate) for loop in loops)
         if not stable or design.objective == "abscissa":
             return not stable, max(abscissa(loop).value for loop in loops)
         loops = [augmented(equilibrated(plant), design.order).close(K) for plant in design.given]

@@ -56,11 +56,11 @@ def growth(poles: Array, discrete: bool) -> Array:
     return abs(poles) - 1 if discrete else poles.real
 
 
-def decay_rate(loop: Loop, margin: float = 1e-14) -> float:
-    """The slowest pole's distance inside the boundary. It is 0 unless that exceeds `margin` times the largest pole."""
+def decay_rate(loop: Loop, typical: float, margin: float = 1e-14) -> float:
+    """The slowest pole's distance inside the boundary, or 0 unless that exceeds `margin` times the loop's own rates."""
     poles = eigenvalues(loop.A)
     rate = -float(growth(poles, loop.discrete).max())
-    return rate if rate > margin * max(abs(poles).max(), loop.discrete) else 0.0
+    return rate if rate > margin * max(abs(poles).max(), typical, loop.discrete) else 0.0
 
 
 def abscissa(loop: Loop) -> Measure:

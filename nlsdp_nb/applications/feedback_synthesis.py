@@ -87,6 +87,15 @@ def _race(record: Record, design: Design, field: list[Array]) -> Candidate:
             record.offer(winner := Candidate(K, *judged(record.design, K)), "search")
     return winner
 
+# %% ../../nbs/applications/feedback_synthesis.ipynb #3c0e6441
+def _borne_out(design: Design, K: Array, bound: float, margin: float) -> bool:
+    """Whether the closed loop has the value of a KKT point, and that is not just far down a slope that never ends."""
+    unstable, value = judged(design, K)
+    doubled = design.gain(design.parameters(design.gain(2 * design.parameters(K))))
+    return (
+        not unstable and abs(bound - value) <= margin and judged(design, doubled) >= (False, value - margin)
+    )
+
 # %% ../../nbs/applications/feedback_synthesis.ipynb #038594dc
 def _solve(record: Record, start: Candidate, iterations: int) -> Candidate:
     """The better of a stabilising gain and what the solver makes of it."""
@@ -99,8 +108,10 @@ def _solve(record: Record, start: Candidate, iterations: int) -> Candidate:
     K = np.clip(design.gain(program.parameters(run.x)), -design.limits, design.limits)
     unstable, value = judged(design, K)
     margin = 10 * options.tol * (program.unit + abs(value))
-    if run.success and not abs(run.fun * program.unit - value) <= margin:
-        run = replace(run, status=Status.INACCURATE)  # the closed loop does not bear the bound out
+    if run.success and not _borne_out(design, K, run.fun * program.unit, margin):
+        run = replace(
+            run, status=Status.INACCURATE, message="The closed loop does not bear out this optimum."
+        )
     if not run.success:
         inflated = abs(program.parameters(run.x)).max() > 10 * max(abs(theta).max(), 1.0)
         margin = -1e-4 * abs(value) if inflated and not unstable else 0.0
