@@ -7,7 +7,7 @@ import pytest
 from conic_cases import flat, infeasible, planted, rescaled, unbounded
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import io, sparse
+from scipy import io, linalg, sparse
 
 import nlsdp_nb as nl
 from nlsdp_nb.solver.convex import is_convex
@@ -108,6 +108,18 @@ def test_barely_infeasible():
     )
 
 
+@pytest.mark.parametrize("order", [5, 6, 7])
+def test_a_huge_solution_is_not_taken_for_none(order):
+    """The least Lyapunov matrix has trace 1e7 to 1e11, and early iterates look like a proof of infeasibility."""
+    A = 10 * np.eye(order, k=1) - np.eye(order)
+    constraints = [nl.PSD(lambda P: P), nl.NSD(lambda P: A.T @ P + P @ A, margin=1)]
+    result = nl.minimize(np.trace, nl.Symmetric(np.eye(order)), constraints)
+    assert result.status in ("optimal", "inaccurate")
+    assert result.fun == pytest.approx(
+        np.trace(linalg.solve_continuous_lyapunov(A.T, -np.eye(order))), rel=1e-2
+    )
+
+
 def test_hermitian():
     constraints = [nl.PSD(lambda v: v["X"]), nl.Zero(lambda v: v["X"][0, 1] - (2 + 3j))]
     result = nl.minimize(lambda v: np.trace(v["X"]).real, {"X": nl.Hermitian(np.eye(3))}, constraints)
@@ -144,6 +156,7 @@ def test_hermitian():
             "infeasible",
             None,
         ),  # and it has a ray of descent
+        ([-5e-12, 1], [[1, 0], [0, 1], [-1, 0]], [0, 0, 6e11], [("nonneg", 3)], None, "optimal", -3),
         ([-1], [[1], [-1]], [-1e-9, 1e9], [("nonneg", 2)], None, "optimal", -1e9),
         ([1], [[1], [0], [0], [0]], [0, 1e4, 1e4, 1], [("psd", 2)], None, "optimal", 1e8),
     ],
@@ -175,6 +188,12 @@ def test_a_problem_that_cannot_fit_is_refused_with_its_size(monkeypatch):
     G = sparse.kron(np.ones((4, 1)), np.ones((1, 20_000)))
     with pytest.raises(MemoryError, match=r"6\.4 GB .* order 20,000"):
         nl.solve(nl.ConicProblem(np.ones(20_000), G, [1, 0, 0, 1], [("psd", 2)]))
+
+
+def test_a_quadratic_term_that_cannot_fit_is_never_formed():
+    H = np.eye(1500) + 1
+    with pytest.raises(MemoryError, match="GB of memory for its quadratic term"):
+        nl.solve(nl.StandardSDP(H, [np.eye(1500)], [1], [(H, H)]))
 
 
 @pytest.mark.parametrize("size", [3, 300])

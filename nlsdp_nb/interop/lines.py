@@ -81,14 +81,22 @@ class Lines:
         """A whole number on a line of its own."""
         return self.whole(self.numbers(1, what)[0], what, least, most)
 
-# %% ../../nbs/interop/lines.ipynb #ad21f4b8
-def _parse_rows(lines: Lines, chunk: list[re.Match[str]], width: int, what: str) -> Array:
+# %% ../../nbs/interop/lines.ipynb #e7d12003
+def _plain_rows(texts: list[str], width: int) -> Array | None:
+    """The numbers, if each line that is not blank holds `width` of them and nothing else."""
     try:
-        rows = np.loadtxt([match[1] for match in chunk], ndmin=2, comments=None)
-        if rows.shape == (len(chunk), width) and np.isfinite(rows).all():
-            return rows
+        rows = (
+            np.loadtxt(texts, ndmin=2, comments=None) if any(map(str.strip, texts)) else np.empty((0, width))
+        )
     except ValueError:
-        pass
+        return None
+    return rows if rows.shape[1] == width and np.isfinite(rows).all() else None
+
+
+def _parse_rows(lines: Lines, chunk: list[re.Match[str]], width: int, what: str) -> Array:
+    rows = _plain_rows([match[1] for match in chunk], width)
+    if rows is not None and len(rows) == len(chunk):
+        return rows
     rows = np.empty((len(chunk), width))
     for row, match in zip(rows, chunk, strict=True):
         lines.position = match.end()
@@ -103,21 +111,28 @@ class Table:
     """The next `count` lines, or all that remain, each with `width` numbers of which the last is a value."""
 
     def __init__(self, lines: Lines, width: int, what: str, count: int | None = None) -> None:
+        self._lines, self._start = lines, lines.position
+        whole = _plain_rows(lines.text[lines.position :].split("\n"), width) if count is None else None
+        parts = [np.empty((0, width)) if whole is None else whole]
+        if whole is not None:
+            lines.position = max(self._start, len(lines.text.rstrip()))
         matches = islice(_CONTENT.finditer(lines.text, lines.position), count)
-        parts, ends = [np.empty((0, width))], [np.empty(0, int)]
         while chunk := list(islice(matches, _CHUNK)):
             parts.append(_parse_rows(lines, chunk, width, what))
-            ends.append(np.array([match.end() for match in chunk]))
             lines.position = chunk[-1].end()
-        self._lines, self._rows, self._ends = lines, np.concatenate(parts), np.concatenate(ends)
+        self._rows = np.concatenate(parts)
         self.values = self._rows[:, -1]
         if count is not None and len(self.values) < count:
             raise lines.error(
                 f"the file ends after {len(self.values)} of {count} lines of {what}: is it truncated?"
             )
 
+    def _end(self, row: int) -> int:
+        """Where a row ends in the text. Only messages need it."""
+        return next(islice(_CONTENT.finditer(self._lines.text, self._start), int(row), None)).end()
+
     def error(self, row: int, message: str) -> FormatError:
-        return self._lines.error(message, self._ends[row])
+        return self._lines.error(message, self._end(row))
 
     def index(self, column: int, what: str, size: int | Array, first: int = 0) -> Array:
         """A column of indices that count from `first`, checked, and counted from zero."""
@@ -137,7 +152,7 @@ class Table:
             :1
         ]:
             first, second = sorted((one[k], other[k]))
-            earlier = self._lines.number(self._ends[first])
+            earlier = self._lines.number(self._end(first))
             raise self.error(
                 second,
                 f"this entry is also given on line {earlier}. Solvers disagree on what that means: keep one",

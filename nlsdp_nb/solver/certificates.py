@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ['Ray', 'find_rays', 'equation_rays', 'infeasibility_proof', 'unboundedness_proof']
 
-# %% ../../nbs/solver/certificates.ipynb #d9e7d20e
+# %% ../../nbs/solver/certificates.ipynb #7261731b
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from ..linalg.newton_equations import NewtonSystem
 
 from ..cones.base import Array
 from ..cones.members import least_eigenvalues, member_starts
+from ..linalg.newton_equations import NewtonSystem
 from ..model.oracle import ConicData, Point
 from ..model.residuals import row_maxima
 from .central_path import State

@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 import qdldl
-from ..linalg.newton_equations import NewtonSystem
 from scipy import sparse
 from scipy.linalg import lapack
 
@@ -22,6 +21,7 @@ from ..cones.base import Array, Direction
 from ..cones.members import largest_order
 from ..linalg.memory import require_memory
 from ..linalg.newton import newton_system
+from ..linalg.newton_equations import NewtonSystem
 from ..linalg.threads import blas_threads
 from ..model.oracle import ConicData, Point
 from ..model.result import Result, Status
@@ -120,8 +120,10 @@ class _Progress:
 
     def __init__(self, patience: int) -> None:
         self.patience, self.best, self.idle = patience, np.full(4, np.inf), 0
+        self.largest_kappa = 0.0
 
     def stalled(self, state: State, row: dict[str, Any]) -> bool:
+        self.largest_kappa = max(self.largest_kappa, state.kappa)
         growth = 1 + state.kappa  # without a solution, the embedding's iterates grow as kappa does
         worst = max(row["primal"], row["dual"], row["gap"])
         measures = np.array([state.primal / growth, state.dual / growth, state.mu / growth / growth, worst])
@@ -135,8 +137,10 @@ class _Progress:
 class _Search:
     """Follows paths until one gives an answer."""
 
-    def __init__(self, run: Run, data: ConicData) -> None:
-        self.run, self.original, self.reduced, self.rays = run, data, Reduced(data), list[Ray]()
+    def __init__(self, run: Run, data: ConicData, again: bool = False) -> None:
+        is_polyhedral = data.cone.size == data.cone.degree
+        self.run, self.original, self.again, self.rays = run, data, again, list[Ray]()
+        self.reduced = Reduced(data, geometric=is_polyhedral != again)
         self.data = data = self.reduced.data
         require_memory(30.0 * data.cone.size, f"matrices of order {largest_order(data.cone):,}")
         self.system = newton_system(data.cone, data.A, data.G, data.P, constant=True)
@@ -150,6 +154,8 @@ class _Search:
                 for state in path:
                     if result := self._visit(state, phase) or self._try_rays(find_rays(self.data, state)):
                         return result
+                    if state.kappa < 1e-7 * progress.largest_kappa:
+                        self.rays = []  # the embedding has turned back towards a solution
                     review_threads()
                     if progress.stalled(state, self.run.history[-1]):
                         break
@@ -163,17 +169,20 @@ class _Search:
 
     def _try_rays(self, rays: Iterable[Ray]) -> Result | None:
         for ray in filter(attrgetter("visible"), rays):
-            if ray.doubt < 1e-8 and (result := self._proof(ray)):
+            if ray.doubt < 1e-13 and (result := self._proof(ray)):
                 return result
             self.rays = [min([*self.rays, ray], key=attrgetter("doubt"))]
         return None
+
+    def _best_proof(self) -> Result | None:
+        return self._proof(self.rays[0]) if self.rays else None
 
     def _proof(self, ray: Ray) -> Result | None:
         run, point = self.run, self.reduced.lift(ray.point, ray=True)
         if ray.in_multipliers == self.reduced.dualised:
             descent = unboundedness_proof(self.original, point)
             return None if descent is None else _Feasibility(run, self.original, descent).result()
-        proof = infeasibility_proof(self.original, point)
+        proof = None if self._was_feasible() else infeasibility_proof(self.original, point)
         return (
             run.finish(Status.INFEASIBLE, certificate=run.oracle.per_constraint(proof.y, proof.z))
             if proof
@@ -184,12 +193,15 @@ class _Search:
         return any(row["primal"] <= self.run.tol for row in self.run.history)
 
     def _last_resort(self) -> Result:
-        if self.rays and (result := self._proof(self.rays[0])):
+        if result := self._best_proof():
             return result
-        has_objective = self.original.q.any() or self.original.P.count_nonzero()
-        if has_objective and not self._was_feasible():
-            return _Feasibility(self.run, self.original).result()
-        return self.run.finish(Status.INACCURATE)
+        if not (self.again or largest_order(self.data.cone)):
+            return _Search(self.run, self.original, again=True).result()
+        return (
+            self.run.finish(Status.INACCURATE)
+            if self._was_feasible()
+            else _Feasibility(self.run, self.original).result()
+        )
 
 # %% ../../nbs/solver/convex.ipynb #11548c41
 class _Feasibility(_Search):
@@ -198,6 +210,9 @@ class _Feasibility(_Search):
     def __init__(self, run: Run, data: ConicData, descent: Array | None = None) -> None:
         super().__init__(run, data._replace(P=0 * data.P, q=0 * data.q))
         self.descent = descent
+
+    def _last_resort(self) -> Result:
+        return self._best_proof() or self.run.finish(Status.INACCURATE)
 
     def _visit(self, state: State, phase: str) -> Result | None:
         run, point = self.run, self.reduced.lift(state.point)

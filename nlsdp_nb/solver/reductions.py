@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['Split', 'split', 'Scaled', 'Independent', 'drop_redundant', 'Reduced']
 
-# %% ../../nbs/solver/reductions.ipynb #97c4793c
+# %% ../../nbs/solver/reductions.ipynb #a4bf1108
+from functools import partial
 from itertools import chain
 from math import prod
 from typing import Any
@@ -93,12 +94,26 @@ def _scaled(rows: Array, M: sparse.csr_array, columns: Array) -> sparse.csr_arra
     return M
 
 
-def _equilibrate(data: ConicData, starts: Array) -> tuple[Array, Array]:
+def _geometric_columns(M: sparse.csr_array) -> Array:
+    """Column factors that, with factors for the rows, bring the logarithms of M's entries near zero."""
+    M = scale_rows(1 / _or_one(row_maxima(M)), M).tocoo()
+    real = M.data > 1e-12  # rounding errors have no say
+    i, j, logs, columns = M.row[real], M.col[real], np.log(M.data[real]), np.zeros(M.shape[1])
+    for _ in range(4):
+        rows = -np.bincount(i, logs + columns[j]) / _or_one(np.bincount(i))
+        columns = -np.bincount(j, logs + rows[i], len(columns)) / _or_one(
+            np.bincount(j, minlength=len(columns))
+        )
+    return np.exp(columns)
+
+
+def _equilibrate(data: ConicData, starts: Array, geometric: bool) -> tuple[Array, Array]:
     """Factors for the variables, and for the equalities followed by the members of the cone."""
     A, G, n = data.A, data.G, len(data.q)
     ends = np.r_[A.indptr[:-1], A.nnz + G.indptr[starts], A.nnz + G.nnz]
     M = sparse.csr_array((abs(np.r_[A.data, G.data]), np.r_[A.indices, G.indices], ends), (len(ends) - 1, n))
-    Mt, columns, rows = M.T.tocsr(), np.ones(n), 1 / _or_one(row_maxima(M))
+    Mt, columns = M.T.tocsr(), _geometric_columns(M) if geometric else np.ones(n)
+    rows = 1 / _or_one(row_maxima(_scaled(np.ones(M.shape[0]), M, columns)))
     for _ in range(4):
         columns /= np.sqrt(_or_one(row_maxima(_scaled(columns, Mt, rows))))
         rows /= _or_one(row_maxima(_scaled(rows, M, columns)))
@@ -108,10 +123,10 @@ def _equilibrate(data: ConicData, starts: Array) -> tuple[Array, Array]:
 class Scaled:
     """The problem in balanced units. Its objective is the original one divided by `cost`."""
 
-    def __init__(self, data: ConicData) -> None:
+    def __init__(self, data: ConicData, geometric: bool = False) -> None:
         P, q, r, A, b, G, h, cone = data
         starts = member_starts(cone)
-        columns, rows = _equilibrate(data, starts)
+        columns, rows = _equilibrate(data, starts, geometric)
         equalities, members = rows[: len(b)], rows[len(b) :]
         constants = members * np.maximum.reduceat(abs(h), starts)
         pushes = members * np.maximum.reduceat(np.where(cone.identity() > 0, -h, abs(h)), starts)
@@ -158,7 +173,7 @@ def drop_redundant(data: ConicData) -> Independent | None:
 class Reduced:
     """The problem that the method really solves. The original's optimal value is `cost` times its own."""
 
-    def __init__(self, data: ConicData) -> None:
+    def __init__(self, data: ConicData, geometric: bool = False) -> None:
         self.data, self._steps = tidy(data), list[Any]()
         self.dualised = dual_is_smaller(self.data)
         reductions: list[Any] = [Dualised] if self.dualised else []
@@ -166,7 +181,7 @@ class Reduced:
             self.dualised and self.data.P.nnz
         ):  # P moves into the dual's constraints, so its units must go first
             reductions.insert(0, Scaled)
-        for reduce in [*reductions, split, Scaled, drop_redundant]:
+        for reduce in [*reductions, split, partial(Scaled, geometric=geometric), drop_redundant]:
             if step := reduce(self.data):
                 self._steps.append(step)
                 self.data = step.data
