@@ -54,6 +54,19 @@ def test_full_order_h2_is_the_lqg_controller():
     assert not result.controller[3].any()
 
 
+def test_h2_cancels_the_feedthrough_or_says_why_not():
+    plant = {"A": [[1]], "B": [[1, 1]], "C": [[1], [1]], "B1": [[1, 1]], "C1": [[1], [1]], "D12": np.eye(2)}
+    plant = {
+        key: np.array(M) for key, M in (plant | {"D11": np.diag([0, 3]), "D21": np.diag([0, 1])}).items()
+    }
+    result = nl.output_feedback(**plant, objective="h2", starts=2)
+    assert result.K[:, 1] == pytest.approx([0, -3], abs=1e-12)
+    assert result.value == pytest.approx(lyapunov_h2(*closed_loop(plant, result.K)))
+    for change, words in (({"max_gain": 2}, "beyond max_gain"), ({"D22": np.full((2, 2), 0.1)}, "D22")):
+        with pytest.raises(ValueError, match=words):
+            nl.output_feedback(**plant, objective="h2", **change)
+
+
 @pytest.mark.parametrize("dt", [0, True])
 def test_hinf_of_one_gain_agrees_with_a_scalar_search(dt):
     (plant,) = [{"A": np.array([[0, 1], [-1, 0.0]]), "B": np.array([[0], [1.0]]), "C": np.array([[0, 1.0]])}]

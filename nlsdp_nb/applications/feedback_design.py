@@ -14,7 +14,13 @@ from .feedback_norms import abscissa, decay_rate, h2_norm, hinf_norm
 from .feedback_plant import Plant, augmented
 from ..cones.base import Array
 
-# %% ../../nbs/applications/feedback_design.ipynb #a6046917
+# %% ../../nbs/applications/feedback_design.ipynb #8730f325
+def _feeds_through(plant: Plant, K: Array) -> bool:
+    """Whether the closed loop's D is more than rounding."""
+    terms = abs(plant.D11).max() + abs(plant.D12).max() * abs(K).max() * abs(plant.D21).max()
+    return bool(abs(plant.close(K).D).max() > 1e-12 * terms)
+
+
 def _without_feedthrough(plants: list[Plant], basis: Array) -> tuple[Array, Array]:
     """The offset and the basis of those gains in the span of `basis` with D11 + D12 K D21 = 0."""
     matrix = np.vstack([np.kron(plant.D12, plant.D21.T) for plant in plants]) @ basis
@@ -39,10 +45,17 @@ class Design:
         self.basis = np.diag(np.minimum(gain_units(self.plants), limits).ravel())[:, limits.ravel() > 0]
         if objective == "h2" and not self.discrete:
             self.offset, self.basis = _without_feedthrough(self.plants, self.basis)
+            self._require_finite_h2()
+
+    def _require_finite_h2(self) -> None:
+        need = "a finite H2 norm needs D11 + D12 K D21 = 0, which"
         if not self.basis.size:
-            raise ValueError(
-                "a finite H2 norm needs D11 + D12 K D21 = 0, which leaves no entry of K free: raise `order`"
-            )
+            raise ValueError(f"{need} leaves no entry of K free: raise `order`")
+        if (abs(self.offset) >= self.limits.ravel())[self.bounded.ravel()].any():
+            raise ValueError(f"{need} calls for entries of K beyond max_gain")
+        K = self.gain(0.1 * np.cos(np.arange(self.basis.shape[1])))
+        if any(_feeds_through(plant, K) for plant in self.plants):
+            raise ValueError(f"{need} is not linear in K with this D22: move D22 into the controller first")
 
     def gain(self, theta: Array) -> Array:
         return (self.offset + self.basis @ theta).reshape(self.limits.shape)
@@ -61,6 +74,12 @@ def judged(design: Design, K: Array) -> tuple[bool, float]:
         stable = all(decay_rate(loop, design.rate) for loop in loops)
         if not stable or design.objective == "abscissa":
             return not stable, max(abscissa(loop).value for loop in loops)
+        if (
+            design.objective == "h2"
+            and not design.discrete
+            and any(_feeds_through(p, K) for p in design.plants)
+        ):
+            return False, np.inf
         loops = [augmented(equilibrated(plant), design.order).close(K) for plant in design.given]
         return False, max(
             (hinf_norm if design.objective == "hinf" else h2_norm)(loop).value for loop in loops

@@ -5,10 +5,8 @@
 # %% auto #0
 __all__ = ['FeedbackResult', 'message']
 
-# %% ../../nbs/applications/feedback_result.ipynb #6de17f72
+# %% ../../nbs/applications/feedback_result.ipynb #84326bec
 from dataclasses import dataclass
-
-import numpy as np
 
 from .feedback_balance import HiddenMode
 from ..cones.base import Array

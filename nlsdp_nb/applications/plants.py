@@ -15,7 +15,14 @@ def _plant(A: list, B: list, C: list, **channels: Array) -> dict[str, Array]:
     """Unless `channels` say otherwise, w disturbs every state and z lists the states and the controls."""
     n, m = np.shape(B)
     weights = np.eye(n + m)
-    plant = {"A": A, "B": B, "C": C, "B1": np.eye(n), "C1": weights[:, :n], "D12": weights[:, n:]} | channels
+    plant: dict = {
+        "A": A,
+        "B": B,
+        "C": C,
+        "B1": np.eye(n),
+        "C1": weights[:, :n],
+        "D12": weights[:, n:],
+    } | channels
     nz, nw = len(plant["C1"]), np.shape(plant["B1"])[1]
     plant |= {"D11": np.zeros((nz, nw)), "D21": np.zeros((len(C), nw))}
     return {name: np.array(matrix, dtype=float) for name, matrix in plant.items()}

@@ -36,7 +36,7 @@ SMALL_PARTS = {
     "plain": "`minimize` on the plain BMI",
     "ipopt": "Ipopt on Cholesky factors",
 }
-PARTS = ["large", *SMALL_PARTS, "hopeless"]
+PARTS = ["large", *SMALL_PARTS, "unreferenced"]
 
 
 def bounded_real(plant, K, P, gamma, block):
@@ -47,7 +47,7 @@ def bounded_real(plant, K, P, gamma, block):
 
 def by_output_feedback(plant, limit):
     result = nl.output_feedback(**plant)
-    searched = min(row["objective"] for row in result.history if row["phase"] != "solver")
+    searched = next(row["objective"] for row in result.history if row["phase"] == "search")
     return result.K, {
         "status": result.status,
         "value": result.value,
@@ -117,7 +117,7 @@ def measure(task):
 
 
 def belongs(part, states, best):
-    return best is None if part == "hopeless" else best is not None and (states > 12) == (part == "large")
+    return best is None if part == "unreferenced" else best is not None and (states > 12) == (part == "large")
 
 
 def summary(raw, references):
@@ -135,7 +135,8 @@ def summary(raw, references):
 def shown(run, best):
     if run is None:
         return None
-    return "unstable" if run["norm"] == np.inf else f"{run['norm']:.5g}" + " ✓" * matches(run["norm"], best)
+    tick = " ✓" if best is not None and matches(run["norm"], best) else ""
+    return "unstable" if run["norm"] == np.inf else f"{run['norm']:.5g}{tick}"
 
 
 def page(raw, references):
@@ -153,7 +154,8 @@ def page(raw, references):
                 [name, states, f"{best:.5g}", f"{run['start']:.5g}", shown(run, best), run["status"], *cost]
             )
     hopeless = [
-        [name, run["status"], run["note"], run["seconds"]] for name, run in raw.get("hopeless", {}).items()
+        [name, shown(run, None), run["status"], run["note"], run["seconds"]]
+        for name, run in raw.get("unreferenced", {}).items()
     ]
     limits = {
         part: max((run["limit"] for run in raw.get(part, {}).values()), default=0)
@@ -173,13 +175,13 @@ def page(raw, references):
         "bounded-real inequality from K = 0, P = I, γ = 1, with no balancing and no stabilising start. `minimize` has "
         f"{limits['plain']:g} s a plant. Ipopt has each semidefinite matrix equal to L Lᵀ from L = I, exact Hessians, "
         f"1,000 iterations and {limits['ipopt']:g} s. *KKT point* counts the runs that claim one.",
-        "*Best start* is the least norm that the search for starts reached, apart from the solver.",
+        "*First start* is the norm that BFGS reached from the first eight starts, before any call of the solver.",
         table(
             [
                 "Plant",
                 "States",
                 "Best known",
-                "Best start",
+                "First start",
                 "`output_feedback`",
                 "Other coordinates",
                 "Plain BMI",
@@ -193,7 +195,7 @@ def page(raw, references):
                 "Plant",
                 "States",
                 "Best known",
-                "Best start",
+                "First start",
                 "`output_feedback`",
                 "Status",
                 "Seconds",
@@ -201,8 +203,8 @@ def page(raw, references):
             ],
             large,
         ),
-        "## Plants with no known stabilising gain",
-        table(["Plant", "Status", "Message", "Seconds"], hopeless),
+        "## Plants with no reference value",
+        table(["Plant", "Norm", "Status", "Message", "Seconds"], hopeless),
     ]
 
 
@@ -230,7 +232,7 @@ def main():
             RAW.write_text(json.dumps(raw, sort_keys=True))
             best = references[name][1]
             print(
-                f"{part:8} {name:9} {shown(row, best or 0):>13} best {best} {row['status']} {row['cpu']:.1f} s of CPU",
+                f"{part:8} {name:9} {shown(row, best):>13} best {best} {row['status']} {row['cpu']:.1f} s of CPU",
                 flush=True,
             )
     print(summary(raw, references))
