@@ -120,6 +120,22 @@ def test_a_huge_solution_is_not_taken_for_none(order):
     )
 
 
+@pytest.mark.parametrize("order", [7, 9])
+def test_a_solution_beyond_double_precision_is_not_disproved(order):
+    A = 20 * np.eye(order, k=1) - np.eye(order)
+    constraints = [nl.PSD(lambda P: P), nl.NSD(lambda P: A.T @ P + P @ A, margin=1)]
+    assert nl.minimize(np.trace, nl.Symmetric(np.eye(order)), constraints).status == "inaccurate"
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_an_unstable_system_has_no_lyapunov_matrix(seed):
+    """The iterates grow until rounding hides their violation, which must not count as feasibility."""
+    A = np.random.default_rng(seed).normal(size=(4, 4))
+    A += (0.05 - np.linalg.eigvals(A).real.max()) * np.eye(4)
+    constraints = [nl.PSD(lambda P: P, margin=1), nl.NSD(lambda P: A.T @ P + P @ A)]
+    assert nl.minimize(np.trace, nl.Symmetric(np.eye(4)), constraints).status == "infeasible"
+
+
 def test_hermitian():
     constraints = [nl.PSD(lambda v: v["X"]), nl.Zero(lambda v: v["X"][0, 1] - (2 + 3j))]
     result = nl.minimize(lambda v: np.trace(v["X"]).real, {"X": nl.Hermitian(np.eye(3))}, constraints)

@@ -78,7 +78,8 @@ def counted(ax: Axes, which: Literal["x", "y"] = "x") -> None:
 def panels(columns: int, rows: int = 1, height: float = 3.7) -> list[Axes]:
     """The axes of a figure that pyplot does not know, row by row. `height` is a row's, in inches."""
     width, height = 11.0, rows * height
-    figure = Figure(figsize=(width, height), dpi=80, layout="none")
+    figure = Figure(figsize=(width, height), dpi=80)
+    figure.set_layout_engine("none")  # whatever the user's settings say
     left, bottom, top = 0.85, 0.55, 0.35  # inches around each panel
     return [
         figure.add_axes(

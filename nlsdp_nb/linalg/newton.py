@@ -9,8 +9,6 @@ __all__ = ['newton_system']
 from typing import Any
 
 import numpy as np
-from .newton_equations import NewtonSystem, condensed
-from .newton_sparse import SparseSystem
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
@@ -19,6 +17,8 @@ from ..cones.product import Product
 from ..cones.semidefinite import Semidefinite
 from .dense import DenseKKT, to_dense
 from .memory import require_memory
+from .newton_equations import NewtonSystem, condensed
+from .newton_sparse import SparseSystem
 from .schur import SchurPlan
 
 # %% ../../nbs/linalg/newton.ipynb #0484dc35

@@ -57,17 +57,19 @@ class _Step(NamedTuple):
     tau: float = 0.0
     kappa: float = 0.0
 
-# %% ../../nbs/solver/central_path.ipynb #1a20939d
+# %% ../../nbs/solver/central_path.ipynb #6003cae2
 class _Newton:
     """Steps that take a share of the residuals away and have dz + H ds = c."""
 
     def __init__(self, system: NewtonSystem, H: ProductScaling, state: State) -> None:
         self.system, self.H, self.state = system, H, state
         gap = state.gap + state.kappa
-        dual = max(1e-2 * state.dual, gap / (1 + state.primal_size), 1e-14)
-        primal = max(1e-2 * state.primal, gap / (1 + state.dual_size), 1e-14)
+        dual = max(1e-2 * state.dual, gap / (1 + state.primal_size), 1e-20)
+        primal = max(1e-2 * state.primal, gap / (1 + state.dual_size), 1e-20)
         self.allowed = 1e-2 * dual, 1e-2 * primal
-        self.feasible = state.primal <= max(1e-15 * np.linalg.norm(state.s), min(1e-11, self.allowed[1]))
+        # Chasing a residual of rounding size costs a product with H, which also magnifies it.
+        rounding = min(1e-15 * float(np.linalg.norm(state.s)), 1e3 * self.allowed[1])
+        self.feasible = state.primal <= max(rounding, min(1e-11, self.allowed[1]))
 
     def solve(self, share: float, c: Array, slack: float = 1.0) -> _Step:
         state, allowed = self.state, (slack * self.allowed[0], slack * self.allowed[1])
@@ -121,7 +123,7 @@ def _embedded_step(newton: _Newton) -> tuple[_Step, float, float]:
     length = min(1.0, (0.9 + 0.09 * min(reach, 1.0)) * reach)
     return step, length, length
 
-# %% ../../nbs/solver/central_path.ipynb #ec7ee947
+# %% ../../nbs/solver/central_path.ipynb #94b4cb21
 def _moved(data: ConicData, state: State, step: _Step, primal: float, dual: float) -> State:
     parts = [
         state.x + primal * step.x,
@@ -138,7 +140,7 @@ def _advance(data: ConicData, newton: _Newton, direction: Direction) -> tuple[St
     """The next iterate and its scaling, if the factors give a sound step."""
     state = newton.state
     step, primal, dual = (_embedded_step if state.kappa else _plain_step)(newton)
-    limits = 10 * np.array([state.dual, state.primal]) + 1e5 * np.array(newton.allowed)
+    limits = 10 * np.array([state.dual, state.primal]) + 1e5 * np.maximum(newton.allowed, 1e-16)
     for shrink in (1.0, 0.8, 0.5, 0.1):
         trial = _moved(data, state, step, shrink * primal, shrink * dual)
         if not ((1 + shrink * primal * step.tau) * np.array([trial.dual, trial.primal]) <= limits).all():

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['is_convex', 'predictor_corrector']
 
-# %% ../../nbs/solver/convex.ipynb #b28f0bab
+# %% ../../nbs/solver/convex.ipynb #fe4ac4e6
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain
@@ -30,18 +30,18 @@ from .central_path import State, follow_path
 from nlsdp_nb.solver.certificates import (
     Ray,
     equation_rays,
+    extent,
     find_rays,
     infeasibility_proof,
     unboundedness_proof,
 )
 from .reductions import Reduced
 
-# %% ../../nbs/solver/convex.ipynb #bb767922
+# %% ../../nbs/solver/convex.ipynb #88f64fc5
 def is_convex(data: ConicData) -> bool:
     """Is the objective's Hessian positive semidefinite, up to rounding?"""
-    require_memory(
-        8.0 * getattr(data, "curvature_entries", 0), "its quadratic term"
-    )  # of data that forms P on demand
+    entries = getattr(data, "curvature_entries", 0)  # of data that forms P on demand
+    require_memory(8.0 * entries, "its quadratic term")
     P = sparse.csr_array(data.P)
     used = np.flatnonzero(abs(P).sum(axis=1))
     diagonal = P.diagonal()[used]
@@ -114,32 +114,51 @@ def _record(run: Run, reduced: Reduced, state: State, phase: str) -> Status | No
     estimates = {"primal": primal, "dual": dual, "gap": float(gap)} if is_rough else None
     return run.record(point, f, estimates, mu=abs(reduced.cost) * state.mu, step=state.step, phase=phase)
 
-# %% ../../nbs/solver/convex.ipynb #2d35aa63
+# %% ../../nbs/solver/convex.ipynb #d7a16fcd
+def _worst(row: dict[str, Any]) -> float:
+    return max(row["primal"], row["dual"], row["gap"])
+
+
 class _Progress:
     """Has a path improved lately?"""
 
     def __init__(self, patience: int) -> None:
         self.patience, self.best, self.idle = patience, np.full(4, np.inf), 0
-        self.largest_kappa = 0.0
 
     def stalled(self, state: State, row: dict[str, Any]) -> bool:
-        self.largest_kappa = max(self.largest_kappa, state.kappa)
         growth = 1 + state.kappa  # without a solution, the embedding's iterates grow as kappa does
-        worst = max(row["primal"], row["dual"], row["gap"])
-        measures = np.array([state.primal / growth, state.dual / growth, state.mu / growth / growth, worst])
+        measures = np.array(
+            [state.primal / growth, state.dual / growth, state.mu / growth / growth, _worst(row)]
+        )
         improved = (measures < 0.8 * self.best) & (self.best > 1e-16)
         self.best = np.where(improved, measures, self.best)
         is_close = self.best[-1] < 1e-4 and state.gap < 1e-3 * (1 + abs(state.objective))
         self.idle = 0 if (improved[-1] if is_close else improved.any()) else self.idle + 1
         return self.idle >= (self.patience if is_close else 12)
 
-# %% ../../nbs/solver/convex.ipynb #ee42ba32
+# %% ../../nbs/solver/convex.ipynb #144a56c7
+class _Evidence:
+    """What the iterates have shown about whether there is a solution."""
+
+    def __init__(self) -> None:
+        self.ray: Ray | None = None  # the least doubtful
+        self.feasible = self.turned_back = self.on_a_ray = False
+
+    def note(self, row: dict[str, Any], size: float, tol: float) -> None:
+        """Take in the judge's residuals at a point of this scaled size."""
+        self.feasible |= row["primal"] <= tol and size < 1e11
+        self.turned_back |= self.on_a_ray and _worst(row) < 1e-3
+
+    def add(self, ray: Ray) -> None:
+        self.ray, self.on_a_ray = min(self.ray or ray, ray, key=attrgetter("doubt")), True
+
+# %% ../../nbs/solver/convex.ipynb #e7eca1c4
 class _Search:
     """Follows paths until one gives an answer."""
 
     def __init__(self, run: Run, data: ConicData, again: bool = False) -> None:
         is_polyhedral = data.cone.size == data.cone.degree
-        self.run, self.original, self.again, self.rays = run, data, again, list[Ray]()
+        self.run, self.original, self.again, self.evidence = run, data, again, _Evidence()
         self.reduced = Reduced(data, geometric=is_polyhedral != again)
         self.data = data = self.reduced.data
         require_memory(30.0 * data.cone.size, f"matrices of order {largest_order(data.cone):,}")
@@ -150,60 +169,61 @@ class _Search:
         is_large = self.order >= 150
         with blas_threads(self.order) as review_threads:
             for phase, path in _paths(self.data, self.system, warm and self.reduced.restrict(warm)):
-                progress = _Progress(3 if is_large and phase == "plain" else 6)
+                progress, self.evidence.on_a_ray = _Progress(3 if is_large and phase == "plain" else 6), False
                 for state in path:
                     if result := self._visit(state, phase) or self._try_rays(find_rays(self.data, state)):
                         return result
-                    if state.kappa < 1e-7 * progress.largest_kappa:
-                        self.rays = []  # the embedding has turned back towards a solution
                     review_threads()
                     if progress.stalled(state, self.run.history[-1]):
                         break
-                if is_large and phase == "plain" and progress.best[-1] < 1e-4 and self._was_feasible():
+                if is_large and phase == "plain" and progress.best[-1] < 1e-4 and self.evidence.feasible:
                     return self.run.finish(Status.INACCURATE)
             return self._try_rays(equation_rays(self.data, self.system)) or self._last_resort()
 
     def _visit(self, state: State, phase: str) -> Result | None:
         status = _record(self.run, self.reduced, state, phase)
+        self._note(state)
         return self.run.finish(status) if status else None
+
+    def _note(self, state: State) -> None:
+        size = state.dual_size if self.reduced.dualised else state.primal_size
+        self.evidence.note(self.run.history[-1], size, self.run.tol)
 
     def _try_rays(self, rays: Iterable[Ray]) -> Result | None:
         for ray in filter(attrgetter("visible"), rays):
             if ray.doubt < 1e-13 and (result := self._proof(ray)):
                 return result
-            self.rays = [min([*self.rays, ray], key=attrgetter("doubt"))]
+            self.evidence.add(ray)
         return None
 
     def _best_proof(self) -> Result | None:
-        return self._proof(self.rays[0]) if self.rays else None
+        ray = self.evidence.ray
+        return self._proof(ray) if ray and not self.evidence.turned_back else None
 
     def _proof(self, ray: Ray) -> Result | None:
         run, point = self.run, self.reduced.lift(ray.point, ray=True)
         if ray.in_multipliers == self.reduced.dualised:
             descent = unboundedness_proof(self.original, point)
             return None if descent is None else _Feasibility(run, self.original, descent).result()
-        proof = None if self._was_feasible() else infeasibility_proof(self.original, point)
-        return (
-            run.finish(Status.INFEASIBLE, certificate=run.oracle.per_constraint(proof.y, proof.z))
-            if proof
-            else None
-        )
-
-    def _was_feasible(self) -> bool:
-        return any(row["primal"] <= self.run.tol for row in self.run.history)
+        if not self.evidence.feasible and (proof := infeasibility_proof(self.original, point)):
+            message = "No point satisfies the constraints." + extent(self.original, proof)
+            return run.finish(
+                Status.INFEASIBLE, message, certificate=run.oracle.per_constraint(proof.y, proof.z)
+            )
+        return None
 
     def _last_resort(self) -> Result:
         if result := self._best_proof():
             return result
         if not (self.again or largest_order(self.data.cone)):
-            return _Search(self.run, self.original, again=True).result()
-        return (
-            self.run.finish(Status.INACCURATE)
-            if self._was_feasible()
-            else _Feasibility(self.run, self.original).result()
-        )
+            second = _Search(self.run, self.original, again=True)
+            second.evidence.feasible = self.evidence.feasible
+            return second.result()
+        if self.evidence.feasible or self.evidence.turned_back:
+            return self.run.finish(Status.INACCURATE)
+        return _Feasibility(self.run, self.original).result()
 
-# %% ../../nbs/solver/convex.ipynb #11548c41
+# %% ../../nbs/solver/convex.ipynb #7c36fe86
 class _Feasibility(_Search):
     """Looks for a feasible point, which with a direction of `descent` makes the problem unbounded."""
 
@@ -216,10 +236,10 @@ class _Feasibility(_Search):
 
     def _visit(self, state: State, phase: str) -> Result | None:
         run, point = self.run, self.reduced.lift(state.point)
-        status = run.record(
-            point, run.oracle.values(point.x).f, mu=state.mu, step=state.step, phase="feasibility"
-        )
-        if run.history[-1]["primal"] > run.tol:
+        f = run.oracle.values(point.x).f
+        status = run.record(point, f, mu=state.mu, step=state.step, phase="feasibility")
+        self._note(state)
+        if not self.evidence.feasible:
             return run.finish(status) if status else None
         if self.descent is None:
             return run.finish(Status.INACCURATE)
