@@ -317,6 +317,16 @@ def test_the_branch_not_taken_does_not_spoil_the_derivatives():
     assert np.allclose(oracle.derivatives(oracle.x0).gradient, [1, 0.25])
 
 
+@pytest.mark.parametrize("picks", [[5, 6], [127, 128, 0], [699, 300, 640], [690, 10, 130, 260, 390, 520]])
+def test_selections_from_a_long_vector(picks):
+    """Long vectors are cut into pieces, and a selection may span several, the short last one among them."""
+    x0, weights = np.linspace(1, 2, 700), np.arange(1.0, len(picks) + 1)
+    oracle = nl.Problem(lambda x: weights @ x[picks] ** 3, x0).oracle()
+    expected = np.zeros(700)
+    expected[picks] = 3 * weights * x0[picks] ** 2
+    assert oracle.exact and oracle.derivatives(x0).gradient == pytest.approx(expected)
+
+
 def test_banded_problems_have_banded_derivatives():
     n = 3000
     constraints = [

@@ -18,15 +18,18 @@ from ..cones.base import Array
 class Untraceable(Exception):
     """The function does something that has no symbolic counterpart."""
 
-# %% ../../nbs/model/tape.ipynb #c51c55b7
+# %% ../../nbs/model/tape.ipynb #ed700b69
+_PIECE = 128
+
+
 class Tape:
     """The graph of everything computed from `n` variables, whose ids are 1 to n."""
 
     def __init__(self, n: int) -> None:
         self.symbol = ca.MX.sym("x", n)
-        self._nodes: list[tuple[Any, int, int]] = [
-            (None, 0, 0)
-        ]  # vector, first id, length; node 0 is the constants
+        # Each node is a vector, its first id and its length. Node 0 is the constants.
+        self._nodes: list[tuple[Any, int, int]] = [(None, 0, 0)]
+        self._split: dict[int, list[Any]] = {}
         self._count = 1
         self._node, self.squares = np.zeros(1, dtype=int), np.zeros(1, dtype=int)
         self.degrees, self.constants = np.zeros(1), np.zeros(1)
@@ -79,7 +82,18 @@ class Tape:
             return vector
         if length == 1:
             return vector.nz[[0] * len(ids)].T
-        return vector.nz[int(ids[0] - first) if len(ids) == 1 else (ids - first).tolist()]
+        places = ids - first
+        if length > 4 * _PIECE and len(ids) < _PIECE:
+            used, position = np.unique(places // _PIECE, return_inverse=True)
+            if len(used) <= 4:
+                vector, places = self._pieces(node, used), position * _PIECE + places % _PIECE
+        return vector.nz[int(places[0]) if len(ids) == 1 else places.tolist()]
+
+    def _pieces(self, node: int, used: Array) -> Any:
+        """Some stretches of a long vector. Differentiating a selection costs the length of what it selects from."""
+        if node not in self._split:
+            self._split[node] = ca.vertsplit(self._nodes[node][0], _PIECE)
+        return ca.vcat([self._split[node][k] for k in used])
 
     def column(self, ids: Array) -> Any:
         """The CasADi column of a vector of ids."""

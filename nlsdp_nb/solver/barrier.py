@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['BarrierIteration']
 
-# %% ../../nbs/solver/barrier.ipynb #e34f4cd3
+# %% ../../nbs/solver/barrier.ipynb #3d46ab1f
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..cones.base import Array, Matrix, Scaling
+from ..cones.product import ProductScaling
 from ..linalg.threads import blas_threads
 from ..model.oracle import Derivatives, Oracle, Point, Values
 from .bending import bend_at, clip_multipliers
@@ -31,7 +32,7 @@ class _Trial(NamedTuple):
     dg: Array  # the changes of g and s that the model answers for
     ds: Array
 
-# %% ../../nbs/solver/barrier.ipynb #c0dc72be
+# %% ../../nbs/solver/barrier.ipynb #c395ad88
 class BarrierIteration:
     """An iterate strictly inside the cones, and the steps that lower `merit` from it."""
 
@@ -109,7 +110,7 @@ class BarrierIteration:
             y, z = y + merit.penalty * (A @ u), z + scaling.apply(J @ u)
         return Point(self.x, y, z)
 
-    def _model(self, G: Matrix, scaling: Scaling, anchor_share: float = 1.0) -> LocalModel:
+    def _model(self, G: Matrix, scaling: ProductScaling, anchor_share: float = 1.0) -> LocalModel:
         self._models = self._models or local_models(self.cone, G, self.derivatives)
         diagonal = anchor_share * self.merit.mu * self.merit.anchor
         return self._models(G, self.derivatives, scaling, self.merit.penalty, diagonal)
