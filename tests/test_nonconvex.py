@@ -86,6 +86,44 @@ def test_a_sparse_optimal_control_problem():
     assert result.fun == pytest.approx(np.tanh(1), abs=1e-6)
 
 
+def test_many_curved_equalities_that_hold_at_the_start():
+    """The least weighted trace over orthonormal frames pairs the weights with the least eigenvalues."""
+    A, weights = np.random.default_rng(0).normal(size=(90, 90)), np.array([4.0, 3, 2, 1])
+    frames = nl.Zero(lambda Q: Q.T @ Q - np.eye(4))
+    result = nl.minimize(lambda Q: np.sum(Q * (A @ Q) * weights), np.eye(90, 4), [frames])
+    assert result.status == "optimal" and result.nit < 60
+    assert result.fun == pytest.approx(weights @ np.linalg.eigvalsh(A + A.T)[:4] / 2, rel=1e-6)
+
+
+def test_newton_steps_along_a_ridge_do_not_end_at_its_saddle():
+    """They never leave the plane x₂ = 0, where the best point is a saddle of value 2."""
+    sphere = nl.Zero(lambda x: x @ x - 1)
+    result = nl.minimize(lambda x: np.array([3, 2, 1]) @ x**2, [0.8, 0.6, 0], [sphere])
+    assert result.status == "optimal" and result.fun == pytest.approx(1, abs=1e-6)
+
+
+def test_end_conditions_that_lie_on_bounds():
+    """Goddard's rocket, as in the COPS collection of Dolan, Moré and Munson. The value is Ipopt's."""
+    n, t = 200, np.linspace(0, 1, 201)
+
+    def dynamics(w):
+        h, v, m, thrust = w["h"], w["v"], w["m"], w["thrust"]
+        rates = np.array([v, (thrust - 310 * v**2 * np.exp(-500 * (h - 1))) / m - h**-2, -2 * thrust])
+        return np.diff(np.array([h, v, m])) - w["time"] / n * (rates[:, 1:] + rates[:, :-1]) / 2
+
+    ends = nl.Zero(lambda w: np.array([w["h"][0] - 1, w["v"][0], w["m"][0] - 1, w["m"][-1] - 0.6]))
+    x0 = {"h": np.ones(n + 1), "v": t * (1 - t), "m": 1 - 0.4 * t, "thrust": np.full(n + 1, 1.75), "time": 1}
+    bounds = {"h": (1, None), "v": (0, None), "m": (0.6, 1), "thrust": (0, 3.5), "time": (0, None)}
+    result = nl.minimize(lambda w: -w["h"][-1], x0, [nl.Zero(dynamics), ends], bounds)
+    assert result.status == "optimal" and result.nit < 60
+    assert result.fun == pytest.approx(-1.012835, abs=2e-6)
+
+
+def test_a_start_with_an_infinite_slope():
+    result = nl.minimize(lambda x: np.sum(x**2) ** 0.5, [0, 0], [nl.NonNeg(lambda x: x @ [3, 4] - 5)])
+    assert result.status == "optimal" and result.fun == pytest.approx(1, abs=1e-6)
+
+
 @pytest.mark.parametrize(
     "constraints",
     [

@@ -51,12 +51,12 @@ def _cholesky(M: Array) -> Array:
             return factor
     raise np.linalg.LinAlgError("the metric is not positive definite")
 
-# %% ../../nbs/linalg/trust_region.ipynb #e5397afc
+# %% ../../nbs/linalg/trust_region.ipynb #da2ac48e
 class TrustRegion:
     """The model ½ uᵀ(M + G)u - rᵀu. `cover` is from `covering_rows`, if G has low rank."""
 
     def __init__(self, M: Array, G: Matrix, cover: np.ndarray | None = None) -> None:
-        self._factor, n = _cholesky(M), len(M)
+        self._factor, self._G, n = _cholesky(M), G, len(M)
         if cover is None or 4 * len(cover) > n:
             w, self._basis = eigh(
                 lapack.dsygst(to_dense(G), self._factor, lower=True)[0], check_finite=False, driver="evd"
@@ -99,6 +99,10 @@ class TrustRegion:
             float(coordinates @ b),
             float(b @ (self._curvature * b)),
         )
+
+    def completed(self, r: Array, u: Array) -> Array:
+        """The step `u`, carried on by the positive definite part of the model until the gradient vanishes."""
+        return self.solve(r - self._G @ u)
 
     def solve(self, r: Array) -> Array:
         """The solution of M u = r."""

@@ -53,7 +53,7 @@ def _note(functions: list[UserFunction], failures: dict[int, str]) -> tuple[str,
         notes if len(notes) <= 3 else [*notes[:2], f"So they were for {len(notes) - 2} more constraints."]
     )
 
-# %% ../../nbs/model/function_oracle.ipynb #0ba621d2
+# %% ../../nbs/model/function_oracle.ipynb #7c8b6294
 class FunctionOracle(Oracle):
     """`functions` are the objective, `stated` constraints of the user's, and the bounds.
 
@@ -110,6 +110,13 @@ class FunctionOracle(Oracle):
 
     def _split(self, stack: Array) -> Values:
         return Values(float(stack[0]), stack[self._rows[1]], stack[self._rows[2]])
+
+    def affine_rows(self) -> tuple[Array, Array]:
+        """The trace knows each row's degree, also where one constraint mixes them."""
+        affine = self.trace.compiled.degrees <= 1
+        for k in self.trace.failures:
+            affine[self.trace.rows(k)] = False
+        return affine[self._rows[1]], affine[self._rows[2]]
 
     def values(self, x: Array) -> Values:
         stack = self.trace.compiled.values(x)

@@ -78,7 +78,7 @@ class ConicData(NamedTuple):
     h: Array
     cone: Product
 
-# %% ../../nbs/model/oracle.ipynb #8a1681e6
+# %% ../../nbs/model/oracle.ipynb #178c7226
 class Oracle(ABC):
     """Values and derivatives of one problem, in flat vectors."""
 
@@ -95,6 +95,11 @@ class Oracle(ABC):
     @property
     def cone(self) -> Product:
         return self.layout.cone
+
+    def affine_rows(self) -> tuple[Array, Array]:
+        """Masks of the rows of g and of s that are known to be affine."""
+        affine = np.repeat(np.array(self.affine, dtype=bool), np.diff(self.layout.starts))
+        return affine[self.layout.equality_rows], affine[self.layout.cone_rows]
 
     @abstractmethod
     def values(self, x: Array) -> Values:

@@ -19,7 +19,7 @@ from .bending import bend_at, clip_multipliers
 from .local_model import LocalModel, local_models
 from .merit import Merit
 
-# %% ../../nbs/solver/barrier.ipynb #f0f627ec
+# %% ../../nbs/solver/barrier.ipynb #73c57a29
 _TO_BOUNDARY = 0.99  # the largest share of the way to the boundary that a step may take
 _CORRECTIONS = 3
 _DUAL_SPREAD = 30.0  # s ∘ z stays within this factor of mu
@@ -29,10 +29,9 @@ class _Trial(NamedTuple):
     merit: float
     x: Array
     values: Values
-    dg: Array  # the changes of g and s that the model answers for
-    ds: Array
+    ds: Array  # the change of s that the model answers for
 
-# %% ../../nbs/solver/barrier.ipynb #c395ad88
+# %% ../../nbs/solver/barrier.ipynb #9c1f5c4f
 class BarrierIteration:
     """An iterate strictly inside the cones, and the steps that lower `merit` from it."""
 
@@ -90,11 +89,16 @@ class BarrierIteration:
             ratio = (current - trial.merit + noise) / (predicted + noise)
             at_edge = share == 1 and length > 0.9 * self.radius * unit
             self._resize(ratio, share * length / unit, share == 1)
-            if ratio > 1e-3 and self._move(
-                trial, None if at_edge else mu * inverse - scaling.apply(trial.ds)
-            ):
-                return max(gain, (current - trial.merit - noise) / mu)
+            if ratio > 1e-3:
+                y = self._equality_multipliers(model, downhill, share * dx)
+                if self._move(trial, y, None if at_edge else mu * inverse - scaling.apply(trial.ds)):
+                    return max(gain, (current - trial.merit - noise) / mu)
         return None
+
+    def _equality_multipliers(self, model: LocalModel, downhill: Array, dx: Array) -> Array:
+        """Those of the whole Newton step. At a shortened one they grow with the penalty, and spoil the next Hessian."""
+        g, A = self.values.g, self.derivatives.equality_jacobian
+        return self.merit.multipliers(g + A @ model.completed(downhill, dx)) if len(g) else g
 
     def fitted_point(self) -> Point | None:
         """The iterate with the multipliers that fit it best, in the least-squares sense of the barrier's metric."""
@@ -129,11 +133,11 @@ class BarrierIteration:
         """The best of the step `aim` and its corrections, which pull g and s back to where the model put them."""
         _, A, J = self.derivatives
         dx, miss_g, miss_s = aim, np.zeros(A.shape[0]), np.zeros(J.shape[0])
-        best = _Trial(np.inf, self.x, self.values, miss_g, miss_s)
+        best = _Trial(np.inf, self.x, self.values, miss_s)
         for correction in range(_CORRECTIONS + 1):
             x = self.x + dx
             values, dg, ds = self.oracle.values(x), A @ dx, J @ dx
-            trial = _Trial(self.merit(x, values), x, values, dg + miss_g, ds + miss_s)
+            trial = _Trial(self.merit(x, values), x, values, ds + miss_s)
             if trial.merit < best.merit or best.merit == np.inf:
                 best = trial
             elif correction > 1:
@@ -157,7 +161,7 @@ class BarrierIteration:
         elif ratio < 0.2:
             self.radius = max(length / 2, min(self.radius, 0.3))
 
-    def _move(self, trial: _Trial, z: Array | None) -> bool:
+    def _move(self, trial: _Trial, y: Array, z: Array | None) -> bool:
         """Go to `trial`, unless it has no derivatives. A step to the region's edge is too long to predict z."""
         derivatives = self.oracle.derivatives(trial.x)
         if not all(
@@ -165,6 +169,6 @@ class BarrierIteration:
         ):
             self.radius = self.length / 3
             return False
-        self.y, self.z = self.merit.multipliers(self.values.g + trial.dg), self._near_path(trial.values.s, z)
+        self.y, self.z = y, self._near_path(trial.values.s, z)
         self.x, self.values, self.derivatives = trial.x, trial.values, derivatives
         return True

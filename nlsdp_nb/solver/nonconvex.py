@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['trust_region_barrier']
 
-# %% ../../nbs/solver/nonconvex.ipynb #9d11f018
+# %% ../../nbs/solver/nonconvex.ipynb #57353a8c
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,12 +17,13 @@ from ..linalg.threads import blas_threads
 from ..linalg.trust_region import covering_rows
 from ..model.conic import ConicOracle
 from ..model.curvature import Curvature
-from ..model.oracle import ConicData, Oracle
+from ..model.oracle import ConicData, Oracle, Point
 from ..model.result import Result, Status
 from ..model.run import Options, Run
 from .barrier import BarrierIteration
 from .convex import predictor_corrector
 from .elastic import ElasticOracle
+from .filter_newton import FilterNewton, attempt
 from .merit import Merit, objective_scale
 from .path import CENTRED, Ending, PathFollower, record
 
@@ -68,15 +69,31 @@ def _follow_elastic(run: Run, x: Array) -> Array | Ending:
     iteration = BarrierIteration(elastic, elastic.curvature, merit, elastic.x0)
     return PathFollower(run, iteration, scale).follow() or iteration.x[:-1]
 
-# %% ../../nbs/solver/nonconvex.ipynb #6ac283e1
+# %% ../../nbs/solver/nonconvex.ipynb #21142a96
+def _first_mu(run: Run, scale: float, warm: bool) -> float:
+    error = max(run.history[0][name] for name in ("primal", "dual", "gap"))
+    return 0.1 * scale / max(run.oracle.cone.degree, 1) * (np.clip(error, run.tol, 1.0) if warm else 1.0)
+
+
+def _try_newton(run: Run, x: Array, scale: float, warm: bool) -> Status | None:
+    oracle, mu = run.oracle, _first_mu(run, scale, warm)
+    if oracle.affine_rows()[0].all():
+        return None
+    try:
+        y, z = run.start[1:] if warm else (0 * run.start.y, mu * oracle.cone.inverse(oracle.values(x).s))
+        return attempt(run, FilterNewton(oracle, Point(x, y, z), mu, scale))
+    except np.linalg.LinAlgError:
+        return None
+
+# %% ../../nbs/solver/nonconvex.ipynb #30c23355
 def _follow(run: Run, x: Array, warm: bool) -> Ending:
     oracle, scale, degree = run.oracle, objective_scale(run.oracle, x), max(run.oracle.cone.degree, 1)
-    merit = Merit(oracle, x, 0.1 * scale / degree, anchor=0.1, scale=scale)
+    if status := _try_newton(run, x, scale, warm):
+        return status, ""
+    merit = Merit(oracle, x, _first_mu(run, scale, warm), anchor=0.1, scale=scale)
     iteration = BarrierIteration(oracle, Curvature(oracle), merit, x)
     if warm:
-        first = run.history[0]
-        shrink = np.clip(max(first["primal"], first["dual"], first["gap"]), run.tol, 1.0)
-        merit.mu, merit.estimate = merit.mu * shrink, run.start.y
+        merit.estimate = run.start.y
         iteration.restart(run.start.z)
     iteration.radius = np.sqrt(degree)
     if len(run.history) > 1 and (status := record(run, iteration)):
@@ -85,7 +102,7 @@ def _follow(run: Run, x: Array, warm: bool) -> Ending:
     assert ending is not None  # only an elastic path has an exit
     return ending
 
-# %% ../../nbs/solver/nonconvex.ipynb #fbb39ad8
+# %% ../../nbs/solver/nonconvex.ipynb #4fe438db
 def _search(run: Run, x: Array, warm: bool) -> Ending:
     x = _inside_bounds(run.oracle, x, 1e-6 if warm else 1e-2)
     if run.oracle.cone.log_det(run.oracle.values(x).s) > -np.inf:
@@ -126,7 +143,7 @@ def _proof_of_infeasibility(run: Run) -> list[Any] | None:
     stack = np.concatenate([part.ravel() for part in result.certificate])
     return oracle.per_constraint(stack[oracle.layout.equality_rows], stack[oracle.layout.cone_rows])
 
-# %% ../../nbs/solver/nonconvex.ipynb #5dd78efe
+# %% ../../nbs/solver/nonconvex.ipynb #9fea315b
 def trust_region_barrier(run: Run) -> Result:
     """The default method for problems that are not known to be convex."""
     run.default_max_iter = 3000
@@ -134,8 +151,8 @@ def trust_region_barrier(run: Run) -> Result:
     with np.errstate(all="ignore"), blas_threads(len(x)):
         if status := run.record(run.start, oracle.values(x).f, tentative=not run.warm):
             return run.finish(status)
-        stationary = not run.warm and run.history[0]["dual"] <= run.tol
-        ending = _search(run, _nudged(oracle, x) if stationary else x, run.warm)
+        has_slope = run.tol < run.history[0]["dual"] < np.inf
+        ending = _search(run, x if has_slope or run.warm else _nudged(oracle, x), run.warm)
         if ending[0] != Status.LOCALLY_INFEASIBLE:
             return run.finish(*ending)
         if all(oracle.affine):
