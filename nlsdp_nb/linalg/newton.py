@@ -56,7 +56,7 @@ class _DenseSystem(NewtonSystem):
         ds = self._J @ u
         return [u, v, ds if w is None else ds + w, dz - self.H.apply(ds)]
 
-# %% ../../nbs/linalg/newton.ipynb #0a401e5f
+# %% ../../nbs/linalg/newton.ipynb #97dd1c18
 def _least_fill(cone: Product, A: sparse.csr_array, J: sparse.csr_array) -> tuple[float, float]:
     """The entries that semidefinite blocks fill, and a guess at the operations that the other rows cause."""
     filled, others = 0.0, [A]
@@ -69,9 +69,8 @@ def _least_fill(cone: Product, A: sparse.csr_array, J: sparse.csr_array) -> tupl
         else:
             others.append(J[rows])
     M = sparse.vstack(others, format="csr")
-    return filled, min(
-        (np.diff(M.indptr) ** 2.0).sum(), (np.bincount(M.indices) ** 2.0).sum()
-    ) + 100.0 * M.nnz
+    by_rows, by_columns = (np.diff(M.indptr) ** 2.0).sum(), (np.bincount(M.indices) ** 2.0).sum()
+    return filled, min(by_rows, by_columns) + 100.0 * M.nnz
 
 # %% ../../nbs/linalg/newton.ipynb #bcc53d45
 def newton_system(

@@ -18,8 +18,10 @@ from ..cones.semidefinite import Semidefinite
 from .dense import to_dense
 from .schur_kernels import semidefinite_kernels
 
-# %% ../../nbs/linalg/schur.ipynb #94fc32c4
+# %% ../../nbs/linalg/schur.ipynb #3ebf4437
 class _VectorKernel:
+    """Some rows of J, as dense columns `D` and sparse columns `S`."""
+
     def __init__(self, J: sparse.csr_array, rows: slice) -> None:
         places = sparse.csr_array((np.arange(1, J.nnz + 1), J.indices, J.indptr), J.shape)[rows]
         counts, height = np.bincount(places.indices, minlength=J.shape[1]), places.shape[0]

@@ -58,13 +58,15 @@ def _analyse(order: int, J: sparse.csr_array, rows: slice, constant: bool) -> tu
     member, variable = np.divmod(key[starts], J.shape[1])
     return _Entries(piece, row, column, place, kept, opens, rank_one), member, variable
 
-# %% ../../nbs/linalg/schur_kernels.ipynb #75213bdb
+# %% ../../nbs/linalg/schur_kernels.ipynb #86279bea
 def _economical(M: sparse.csr_array) -> Matrix:
     """M in the form that multiplies faster."""
     return M.toarray() if M.nnz > 0.12 * np.prod(M.shape) else M
 
 
 class _Terms:
+    """A term is weight·(abᵀ + baᵀ). Its `a` and `b` number the unit vectors and then the `long` ones, in `vectors`."""
+
     def __init__(self, order: int, width: int, entries: _Entries) -> None:
         piece, row, column, self.place, _, opens, rank_one = entries
         self.first, term = np.flatnonzero(opens), np.cumsum(opens) - 1
@@ -100,19 +102,19 @@ class _Terms:
     def write(self, U: Array, V: Array, out: Array) -> None:
         tables = self._extended(U[None] if U is V else np.array([U, V]), 0)
         for variables, terms, sums, own_sums in self.chunks:
-            X = np.empty((len(tables), 2, len(U), terms.stop - terms.start))  # Ua, Ub, Va, Vb
-            X[:, 0] = tables[:, self.a[terms]].mT
-            np.multiply(tables[:, self.b[terms]].mT, self.weights[terms] * (2 / len(tables)), out=X[:, 1])
-            X, later = (
-                self._extended(X.reshape(-1, *X.shape[2:]), self.before[terms.start]),
-                slice(terms.start, None),
-            )
+            later, a, b = slice(terms.start, None), self.a[terms], self.b[terms]
+            sides = [a] if (a == b).all() else [a, b]  # with a = b, the four products are two equal pairs
+            X = np.empty((len(tables), len(sides), len(U), len(a)))  # Ua, Ub, Va, Vb
+            for k, side in enumerate(sides):
+                X[:, k] = tables[:, side].mT
+            X = self._extended(X.reshape(-1, *X.shape[2:]), self.before[terms.start])
             K = np.einsum("ktc,ktc->tc", X.take(self.a[later], axis=1), X.take(self.b[later], axis=1)[::-1])
             K *= self.weights[later, None]
+            K *= self.weights[terms] * (4 / len(X))
             K = (K if sums is None else sums @ K).T
             out[variables, variables.start :] = K if own_sums is None else own_sums @ K
 
-# %% ../../nbs/linalg/schur_kernels.ipynb #8990a0e8
+# %% ../../nbs/linalg/schur_kernels.ipynb #c782be03
 def _sums(ends: Array) -> sparse.csr_array | None:
     """The matrix that adds up the terms of each variable; None if each has just one."""
     count = ends[-1] - ends[0]
@@ -128,19 +130,15 @@ def _chunks(ends: Array) -> list[tuple[slice, slice, Any, Any]]:
         size = max(16, 2**14 // (ends[-1] - ends[start]))
         stop = min(int(np.searchsorted(ends, ends[start] + size)), len(ends) - 1)
         own = _sums(ends[start : stop + 1])
-        chunks.append(
-            (
-                slice(start, stop),
-                slice(ends[start], ends[stop]),
-                _sums(ends[start:]),
-                own if own is None else own.toarray(),
-            )
-        )
+        variables, terms = slice(start, stop), slice(ends[start], ends[stop])
+        chunks.append((variables, terms, _sums(ends[start:]), own if own is None else own.toarray()))
         start = stop
     return chunks
 
-# %% ../../nbs/linalg/schur_kernels.ipynb #8b913ae6
+# %% ../../nbs/linalg/schur_kernels.ipynb #d0c70683
 class _Products:
+    """The rows and columns of M that belong to the `chosen` variables."""
+
     def __init__(self, order: int, entries: _Entries, chosen: Array) -> None:
         piece, row, column, self.place = entries[:4]
         self.chosen, self.mine = np.flatnonzero(chosen), chosen[piece]
@@ -192,8 +190,10 @@ class _SparseKernel:
             part.write(U, U if scaling.left is scaling.right else scaling.right[self.member], out)
         return out[None]
 
-# %% ../../nbs/linalg/schur_kernels.ipynb #b48b4c2f
+# %% ../../nbs/linalg/schur_kernels.ipynb #215de4a3
 class _GramKernel:
+    """Several `members` at once, with their A_i as dense matrices."""
+
     def __init__(self, order: int, members: Array, starts: Array, variable: Array, entries: _Entries) -> None:
         widths, self.members = np.diff(starts)[members], members
         slots = np.arange(widths.max())

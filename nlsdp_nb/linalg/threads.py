@@ -46,18 +46,18 @@ def _cores_are_busy() -> bool:
             return True
     return False
 
-# %% ../../nbs/linalg/threads.ipynb #ad6a2a88
+# %% ../../nbs/linalg/threads.ipynb #dde80d17
 @contextmanager
 def blas_threads(order: int) -> Iterator[Callable[[], None]]:
     """Suit the threads to dense matrices of this order. It never adds threads, and may be nested or concurrent.
 
     Call what it yields now and then in a long computation: that gives up the threads if the cores have become busy.
     """
-    limited = [library for library in _libraries() if order < 200 or "numpy" in library.filepath]
+    limited = [library for library in _libraries() if order < 400 or "numpy" in library.filepath]
 
     def review() -> None:
         threaded = [library for library in _libraries() if library not in limited and library.num_threads > 1]
-        if threaded and _cores_are_busy():
+        if threaded and _cores_are_busy() and _cores_are_busy():  # once may be a hiccup
             for library in threaded:
                 _hold(library, 1)
                 limited.append(library)

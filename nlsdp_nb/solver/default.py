@@ -5,15 +5,17 @@
 # %% auto #0
 __all__ = ['default_method']
 
-# %% ../../nbs/solver/default.ipynb #e8652c91
+# %% ../../nbs/solver/default.ipynb #2b3e94d8
+from ..linalg.memory import keep_freed_memory
 from ..model.result import Result
 from ..model.run import Run
 from .convex import is_convex, predictor_corrector
 from .nonconvex import trust_region_barrier
 
-# %% ../../nbs/solver/default.ipynb #ce892290
+# %% ../../nbs/solver/default.ipynb #08827b34
 def default_method(run: Run) -> Result:
     """Solve by the method that fits the problem."""
+    keep_freed_memory()
     if run.oracle.conic and is_convex(run.oracle.conic):
         return predictor_corrector(run)
     return trust_region_barrier(run)
