@@ -88,6 +88,8 @@ def convex_problems():
         cp.Minimize(cp.sum_squares(S - Q) + cp.lambda_max(S) + cp.lambda_sum_largest(S, 2)),
         [cp.lambda_min(S) >= 2],
     )
+    # CVXPY 1.9 infers wrong bounds for this hinge loss.
+    yield cp.Minimize(cp.sum(cp.pos(1 - cp.multiply(np.sign(B[0]), A @ x))) + cp.sum_squares(x)), []
     yield cp.Maximize(cp.log_det(S - Q) - cp.trace(S)), [S[0, 1] == 1]
     yield cp.Maximize(cp.sum(cp.entr(x)) + cp.sum(cp.log(x - 0.2))), [cp.log_sum_exp(x) <= 1.4]
 

@@ -22,8 +22,9 @@ from ..solver.dispatch import solve
 # %% ../../nbs/interop/cvxpy_solver.ipynb #41d959e7
 _ = require("cvxpy")
 
-# %% ../../nbs/interop/cvxpy_solver.ipynb #d13fb08b
+# %% ../../nbs/interop/cvxpy_solver.ipynb #2cf59b4c
 import cvxpy as cp
+from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
@@ -100,14 +101,14 @@ def conic_problem(data: dict[str, Any], maximize: bool = False) -> ConicProblem:
         maximize=maximize,
     )
 
-# %% ../../nbs/interop/cvxpy_solver.ipynb #eb1fca5d
+# %% ../../nbs/interop/cvxpy_solver.ipynb #242cc2b6
 class CvxpySolver(ConicSolver):
     """For `prob.solve(solver=CvxpySolver())`. The options of `solve` go here or to `prob.solve`, and `method` here."""
 
     SUPPORTED_CONSTRAINTS: list[Any] = [*ConicSolver.SUPPORTED_CONSTRAINTS, cp.SOC, cp.constraints.SvecPSD]
     PSD_TRIANGLE_KIND: Any = TriangleKind.UPPER  # by columns, which is the lower one by rows
     PSD_SQRT2_SCALING: Any = True
-    BOUNDED_VARIABLES = True
+    BOUNDED_VARIABLES = False
 
     def __init__(self, **options: Any) -> None:
         self.options = options
@@ -122,6 +123,16 @@ class CvxpySolver(ConicSolver):
         return (
             "@misc{nlsdp_nb, title = {nlsdp\\_nb: nonlinear semidefinite and second-order-cone programming}}"
         )
+
+    def can_solve(self, problem_form: Any) -> bool:
+        """Also decides whether to take this problem's bounds as bounds, rather than as constraints.
+
+        A solver that does also gets the bounds that CVXPY infers for atoms, and in 1.9 they can be wrong: those of
+        pos(1 - multiply(y, A @ w)) are [1, 1]. So it is done only where there is nothing to infer.
+        """
+        harmless = AffAtom, cp.quad_over_lin, cp.QuadForm
+        self.BOUNDED_VARIABLES = all(issubclass(atom, harmless) for atom in problem_form._problem.atoms())
+        return super().can_solve(problem_form)
 
     def supports_quad_obj(self) -> bool:
         return True
