@@ -82,14 +82,17 @@ def _picture(res: Result, picture_format: str) -> bytes:
     figure.savefig(stream, format=picture_format)
     return stream.getvalue()
 
-# %% ../../nbs/interop/commands.ipynb #f544e4c9
+# %% ../../nbs/interop/commands.ipynb #a1594b2b
 def solve(args: Namespace) -> int:
     _check_targets(args.file, args.output, args.plot)
     picture_format = args.plot and _picture_format(args.plot)
     problem, options = nl.read(args.file), _given(args, "tol", "max_iter", "time_limit")
     with redirect_stdout(sys.stderr):
         res = nl.solve(problem, args.method, verbose=not args.quiet, **options)
-    print(json.dumps(_plain(_summary(res))) if args.json else res)
+    if (
+        args.json or args.quiet or not (sys.stdout.isatty() and sys.stderr.isatty())
+    ):  # else the log has shown it
+        print(json.dumps(_plain(_summary(res))) if args.json else res)
     if args.output:
         answer = _summary(res) | {"x": res.x, "duals": res.duals, "certificate": res.certificate}
         save(args.output, (json.dumps(_plain(answer)) + "\n").encode())

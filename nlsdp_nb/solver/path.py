@@ -57,7 +57,7 @@ def _stagnant(rows: list[dict[str, Any]], resolution: float) -> bool:
     half = len(rows) // 2
     return max(objectives) - min(objectives) < resolution and min(errors[half:]) > 0.3 * min(errors[:half])
 
-# %% ../../nbs/solver/path.ipynb #7e1aef80
+# %% ../../nbs/solver/path.ipynb #f622f667
 class PathFollower:
     """Drives a `BarrierIteration` to the end of the path. `scale` is the objective's."""
 
@@ -183,4 +183,5 @@ class PathFollower:
             return None
         if any(row["primal"] <= (tol if self.refusals >= 10 else np.sqrt(tol)) for row in history):
             return Status.INACCURATE, _STAGNANT
-        return (Status.LOCALLY_INFEASIBLE if self.refusals else Status.NUMERICAL_ERROR), ""
+        searched = self.refusals or len(history) - self.first_row > _WINDOW
+        return (Status.LOCALLY_INFEASIBLE if searched else Status.NUMERICAL_ERROR), ""
