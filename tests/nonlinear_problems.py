@@ -11,6 +11,18 @@ from nlsdp_nb import PSD, SOC, NonNeg, Zero
 
 inf, r2 = np.inf, np.sqrt(2)
 
+# The indefinite correlations of the example in PENLAB (Fiala, Kočvara and Stingl).
+PENLAB = np.array(
+    [
+        [1, -0.44, -0.2, 0.81, -0.46, -0.05],
+        [-0.44, 1, 0.87, -0.38, 0.81, -0.58],
+        [-0.2, 0.87, 1, -0.17, 0.65, -0.56],
+        [0.81, -0.38, -0.17, 1, -0.37, -0.15],
+        [-0.46, 0.81, 0.65, -0.37, 1, 0.08],
+        [-0.05, -0.58, -0.56, -0.15, 0.08, 1],
+    ]
+)
+
 
 def rosenbrock(x):
     return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2

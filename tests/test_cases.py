@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from nonlinear_problems import PENLAB
 
 import nlsdp_nb as nl
 
@@ -9,16 +10,6 @@ A0 = np.array([[-10, -0.5, -2], [-0.5, 4.5, 0], [-2, 0, 0]])
 A1 = np.array([[9, 0.5, 0], [0.5, 0, -3], [0, -3, -1]])
 A2 = np.array([[-1.8, -0.1, -0.4], [-0.1, 1.2, -1], [-0.4, -1, 0]])
 K = np.array([[0, 0, 2], [0, -5.5, 3], [2, 3, 0]])
-H = np.array(
-    [
-        [1, -0.44, -0.2, 0.81, -0.46, -0.05],
-        [-0.44, 1, 0.87, -0.38, 0.81, -0.58],
-        [-0.2, 0.87, 1, -0.17, 0.65, -0.56],
-        [0.81, -0.38, -0.17, 1, -0.37, -0.15],
-        [-0.46, 0.81, 0.65, -0.37, 1, 0.08],
-        [-0.05, -0.58, -0.56, -0.15, 0.08, 1],
-    ]
-)
 
 
 def local_minima(x=1.0, y=1.0, t=0.0):
@@ -39,7 +30,7 @@ def decay_rate(sign=-1):
 def correlation(constraints, **extra):
     unit_diagonal = nl.Zero(lambda v: np.diag(v["X"]) - 1)
     return nl.Problem(
-        lambda v: np.sum((v["X"] - H) ** 2),
+        lambda v: np.sum((v["X"] - PENLAB) ** 2),
         {"X": nl.Symmetric(np.eye(6)), **extra},
         [*constraints, unit_diagonal],
     )
@@ -65,7 +56,9 @@ def bounded_condition_as_a_bmi():
         nl.PSD(lambda v: 10 * np.eye(6) - v["Y"]),
     ]
     return nl.Problem(
-        lambda v: np.sum((v["z"] * v["Y"] - H) ** 2), {"Y": nl.Symmetric(np.eye(6)), "z": 1.0}, constraints
+        lambda v: np.sum((v["z"] * v["Y"] - PENLAB) ** 2),
+        {"Y": nl.Symmetric(np.eye(6)), "z": 1.0},
+        constraints,
     )
 
 

@@ -7,22 +7,12 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
+from nonlinear_problems import PENLAB
 
 import nlsdp_nb as nl
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 both_methods = pytest.mark.parametrize("method", ["newton-cg", "interior-point"])
-
-PENLAB = np.array(
-    [
-        [1, -0.44, -0.2, 0.81, -0.46, -0.05],
-        [-0.44, 1, 0.87, -0.38, 0.81, -0.58],
-        [-0.2, 0.87, 1, -0.17, 0.65, -0.56],
-        [0.81, -0.38, -0.17, 1, -0.37, -0.15],
-        [-0.46, 0.81, 0.65, -0.37, 1, 0.08],
-        [-0.05, -0.58, -0.56, -0.15, 0.08, 1],
-    ]
-)
 
 
 def symmetric(n, low, high, seed=0):

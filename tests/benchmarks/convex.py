@@ -39,6 +39,7 @@ def options(argv):
     add(
         "--peer-limit",
         type=float,
+        default=20,
         help="a shorter limit for Clarabel and QICS where no target depends on them",
     )
     add("--memory", type=float, default=8, help="gigabytes of address space for each solve")
@@ -70,7 +71,7 @@ def time_limit(args, group, name, solver):
     needed = solver not in LIBRARIES or (
         solver == "clarabel" and (name in SECOND_ORDER or group == "maros-meszaros")
     )
-    return args.time_limit if needed else args.peer_limit or args.time_limit
+    return args.time_limit if needed else min(args.peer_limit, args.time_limit)
 
 
 def solve_problem(args, group, name, runs):
