@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CorrelationResult', 'nearest_correlation']
 
-# %% ../../nbs/applications/correlation.ipynb #ec5dd1ec
+# %% ../../nbs/applications/correlation.ipynb #3d5a0787
 import time
 from dataclasses import replace
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 from .correlation_input import Labels, checked_problem
 from .correlation_newton import semismooth_newton
 from .correlation_problem import CorrelationProblem, shrink_into_bounds
+from ..linalg.threads import blas_threads
 from ..model.result import Result, Status
 from ..model.run import Options, Run
 from ..solver.dispatch import solve
@@ -75,7 +76,7 @@ def _by_either(problem: CorrelationProblem, options: Options) -> Result:
 
 _METHODS = {"auto": _by_either, "newton-cg": _by_newton, "interior-point": _by_interior_point}
 
-# %% ../../nbs/applications/correlation.ipynb #134917ea
+# %% ../../nbs/applications/correlation.ipynb #1cc79b2f
 def nearest_correlation(
     G: Any,
     *,
@@ -99,7 +100,8 @@ def nearest_correlation(
     problem, common = checked_problem(G, labels, weights, fixed, min_eig, max_cond), Options(**options)
     if earlier := common.warm_start:
         common = replace(common, warm_start=replace(earlier, x=labels.aligned("warm_start", earlier.x)))
-    result = _METHODS[method](problem, common)
+    with blas_threads(len(problem.H)):
+        result = _METHODS[method](problem, common)
     if result.status == Status.INFEASIBLE:
         limits = " and eigenvalues within the bounds" if min_eig or problem.bounded else ""
         result.message = (

@@ -19,7 +19,8 @@ METHOD = """\
 Every solve is one run in a process of its own, with the solver's default settings. The clock runs from
 opening the file to having the answer in memory. It leaves out writing the solution and, for the solvers
 called from Python, the imports and one solve of a tiny problem. Memory is the peak of the whole process. A
-time such as >3 is the limit, in seconds, that the run was given.
+time such as >3 is the limit, in seconds, that the run was given. A run that *failed* ended without an
+answer, as Clarabel does on large dense blocks when it exceeds the 8 GB that each solve may take.
 
 The errors are recomputed from each solver's answer by `tests/benchmarks/conic_data.py`, which has its own
 readers and does not import the package. For SDPLIB and DIMACS the error is the largest of the six DIMACS
@@ -100,7 +101,7 @@ def draw_profile(axes, results, group):
     axes.minorticks_off()
     axes.yaxis.get_major_locator().set_params(integer=True)
     axes.set_title(f"{SETS[group]}, {len(times)} problems")
-    axes.legend(loc="lower right", fontsize="small")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=3, fontsize="small", frameon=False)
 
 
 def write(results, machine, folder):
@@ -113,7 +114,7 @@ def write(results, machine, folder):
         report.table(["Target", "Measured", "Verdict"], verdicts(results)),
     ]
     if compared:
-        figure = Figure(figsize=(3.8 * len(compared), 3.3), layout="constrained")
+        figure = Figure(figsize=(3.8 * len(compared), 3.8), layout="constrained")
         for axes, group in zip(figure.subplots(1, len(compared), squeeze=False)[0], compared, strict=True):
             draw_profile(axes, results, group)
         folder.mkdir(parents=True, exist_ok=True)
