@@ -97,6 +97,15 @@ def test_no_interior():
     assert result.status in ("optimal", "inaccurate") and abs(result.fun) < 1e-3
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_no_interior_is_not_taken_for_unbounded(seed):
+    """X₀₀ = 0 forces the value 0, but a violation of ε² buys ε along a direction that looks like a ray."""
+    c = np.random.default_rng(seed).normal(size=2) * 10.0 ** (seed % 4 - 2)
+    constraints = [nl.PSD(lambda X: X), nl.Zero(lambda X: X[0, 0])] * (1 + seed % 2)
+    result = nl.minimize(lambda X: c @ X[0, 1:], nl.Symmetric(np.eye(3)), constraints)
+    assert result.status not in ("unbounded", "infeasible") and abs(result.fun) < 1e-3
+
+
 def test_barely_infeasible():
     constraints = [
         nl.NonNeg(lambda v: v[0] - 72.001953125 * v[2]),

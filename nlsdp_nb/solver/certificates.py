@@ -18,15 +18,19 @@ from ..model.oracle import ConicData, Point
 from ..model.residuals import row_maxima
 from .central_path import State
 
-# %% ../../nbs/solver/certificates.ipynb #aa7e4673
+# %% ../../nbs/solver/certificates.ipynb #7a8fc269
 def _largest(*vectors: Array) -> float:
     return max(float(abs(vector).max(initial=0.0)) for vector in vectors)
+
+
+def _is_visible(margin: float, doubt: float, length: float) -> bool:
+    return margin > max(1e-7, 1e3 * doubt) * length
 
 
 def _outside(data: ConicData, a: Array) -> float:
     return -float(least_eigenvalues(data.cone, a).min(initial=0.0))
 
-# %% ../../nbs/solver/certificates.ipynb #eb23efbb
+# %% ../../nbs/solver/certificates.ipynb #7a647c97
 class Ray(NamedTuple):
     """A direction that an iterate has run off along."""
 
@@ -41,10 +45,10 @@ def find_rays(data: ConicData, state: State) -> Iterator[Ray]:
     x, y, z = state.point
     margin = float(data.b @ y - data.h @ z)
     if margin > 0 and (doubt := _largest(state.pull) / margin) < 1e-6:
-        yield Ray(doubt, Point(0 * x, y, z), True, margin > 1e-7 * _largest(y, z))
+        yield Ray(doubt, Point(0 * x, y, z), True, _is_visible(margin, doubt, _largest(y, z)))
     margin = -float(data.q @ x)
     if margin > 0 and (doubt := _largest(state.Px, state.rp + data.b, state.rs - data.h) / margin) < 1e-6:
-        yield Ray(doubt, Point(x, 0 * y, 0 * z), False, margin > 1e-7 * _largest(x))
+        yield Ray(doubt, Point(x, 0 * y, 0 * z), False, _is_visible(margin, doubt, _largest(x)))
 
 # %% ../../nbs/solver/certificates.ipynb #8109bca1
 def equation_rays(data: ConicData, system: NewtonSystem) -> Iterator[Ray]:
