@@ -114,7 +114,7 @@ def _record(run: Run, reduced: Reduced, state: State, phase: str) -> Status | No
     estimates = {"primal": primal, "dual": dual, "gap": float(gap)} if is_rough else None
     return run.record(point, f, estimates, mu=abs(reduced.cost) * state.mu, step=state.step, phase=phase)
 
-# %% ../../nbs/solver/convex.ipynb #d7a16fcd
+# %% ../../nbs/solver/convex.ipynb #5e826a53
 def _worst(row: dict[str, Any]) -> float:
     return max(row["primal"], row["dual"], row["gap"])
 
@@ -134,7 +134,8 @@ class _Progress:
         self.best = np.where(improved, measures, self.best)
         is_close = self.best[-1] < 1e-4 and state.gap < 1e-3 * (1 + abs(state.objective))
         self.idle = 0 if (improved[-1] if is_close else improved.any()) else self.idle + 1
-        return self.idle >= (self.patience if is_close else 12)
+        has_run_off = max(state.primal_size, state.dual_size) > 1e30
+        return has_run_off or self.idle >= (self.patience if is_close else 12)
 
 # %% ../../nbs/solver/convex.ipynb #144a56c7
 class _Evidence:
