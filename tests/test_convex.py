@@ -103,7 +103,7 @@ def test_no_interior_is_not_taken_for_unbounded(seed):
     c = np.random.default_rng(seed).normal(size=2) * 10.0 ** (seed % 4 - 2)
     constraints = [nl.PSD(lambda X: X), nl.Zero(lambda X: X[0, 0])] * (1 + seed % 2)
     result = nl.minimize(lambda X: c @ X[0, 1:], nl.Symmetric(np.eye(3)), constraints)
-    assert result.status == "inaccurate" or (result.success and abs(result.fun) < 1e-6)
+    assert result.status in ("optimal", "inaccurate") and abs(result.fun) < 1e-6
 
 
 def test_barely_infeasible():

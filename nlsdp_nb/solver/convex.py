@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['is_convex', 'predictor_corrector']
 
-# %% ../../nbs/solver/convex.ipynb #fe4ac4e6
+# %% ../../nbs/solver/convex.ipynb #c6d49630
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain
@@ -23,6 +23,7 @@ from ..linalg.memory import require_memory
 from ..linalg.newton import newton_system
 from ..linalg.newton_equations import NewtonSystem
 from ..linalg.threads import blas_threads
+from ..model.conic import tidy
 from ..model.oracle import ConicData, Point
 from ..model.result import Result, Status
 from ..model.run import Run
@@ -35,6 +36,7 @@ from nlsdp_nb.solver.certificates import (
     infeasibility_proof,
     unboundedness_proof,
 )
+from .faces import zero_diagonal
 from .reductions import Reduced
 
 # %% ../../nbs/solver/convex.ipynb #88f64fc5
@@ -153,14 +155,15 @@ class _Evidence:
     def add(self, ray: Ray) -> None:
         self.ray, self.on_a_ray = min(self.ray or ray, ray, key=attrgetter("doubt")), True
 
-# %% ../../nbs/solver/convex.ipynb #e7eca1c4
+# %% ../../nbs/solver/convex.ipynb #3256770c
 class _Search:
     """Follows paths until one gives an answer."""
 
     def __init__(self, run: Run, data: ConicData, again: bool = False) -> None:
         is_polyhedral = data.cone.size == data.cone.degree
         self.run, self.original, self.again, self.evidence = run, data, again, _Evidence()
-        self.reduced = Reduced(data, geometric=is_polyhedral != again)
+        facial = again and largest_order(data.cone) > 0
+        self.reduced = Reduced(data, geometric=is_polyhedral != again and not facial, facial=facial)
         self.data = data = self.reduced.data
         require_memory(30.0 * data.cone.size, f"matrices of order {largest_order(data.cone):,}")
         self.system = newton_system(data.cone, data.A, data.G, data.P, constant=True)
@@ -216,7 +219,7 @@ class _Search:
     def _last_resort(self) -> Result:
         if result := self._best_proof():
             return result
-        if not (self.again or largest_order(self.data.cone)):
+        if not self.again and (not largest_order(self.data.cone) or zero_diagonal(tidy(self.original)).any()):
             second = _Search(self.run, self.original, again=True)
             second.evidence.feasible = self.evidence.feasible
             return second.result()

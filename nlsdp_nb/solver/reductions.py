@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Split', 'split', 'Scaled', 'Independent', 'drop_redundant', 'Reduced']
 
-# %% ../../nbs/solver/reductions.ipynb #a4bf1108
+# %% ../../nbs/solver/reductions.ipynb #933e5ca0
 from functools import partial
 from itertools import chain
 from math import prod
@@ -27,6 +27,7 @@ from ..model.layout import Layout
 from ..model.oracle import ConicData, Point
 from ..model.residuals import row_maxima
 from .dualisation import Dualised, dual_is_smaller
+from .faces import Face
 
 # %% ../../nbs/solver/reductions.ipynb #56b41558
 def _parts(places: Array, filled: Array) -> list[Array]:
@@ -169,12 +170,15 @@ def drop_redundant(data: ConicData) -> Independent | None:
     rows = independent_rows(np.column_stack([data.A.toarray(), data.b]))
     return Independent(data, rows) if len(rows) < m else None
 
-# %% ../../nbs/solver/reductions.ipynb #4a7e2a2e
+# %% ../../nbs/solver/reductions.ipynb #768f961d
 class Reduced:
     """The problem that the method really solves. The original's optimal value is `cost` times its own."""
 
-    def __init__(self, data: ConicData, geometric: bool = False) -> None:
+    def __init__(self, data: ConicData, geometric: bool = False, facial: bool = False) -> None:
         self.data, self._steps = tidy(data), list[Any]()
+        if facial:
+            self._steps.append(Face(self.data))
+            self.data = tidy(self._steps[0].data)
         self.dualised = dual_is_smaller(self.data)
         reductions: list[Any] = [Dualised] if self.dualised else []
         if (
