@@ -78,7 +78,7 @@ class ConicData(NamedTuple):
     h: Array
     cone: Product
 
-# %% ../../nbs/model/oracle.ipynb #178c7226
+# %% ../../nbs/model/oracle.ipynb #828a6184
 class Oracle(ABC):
     """Values and derivatives of one problem, in flat vectors."""
 
@@ -96,10 +96,14 @@ class Oracle(ABC):
     def cone(self) -> Product:
         return self.layout.cone
 
-    def affine_rows(self) -> tuple[Array, Array]:
-        """Masks of the rows of g and of s that are known to be affine."""
+    def rows_of_affine_blocks(self) -> tuple[Array, Array]:
+        """Masks of the rows of g and of s whose whole constraint is known to be affine."""
         affine = np.repeat(np.array(self.affine, dtype=bool), np.diff(self.layout.starts))
         return affine[self.layout.equality_rows], affine[self.layout.cone_rows]
+
+    def affine_rows(self) -> tuple[Array, Array]:
+        """The same row by row, for an oracle that knows more."""
+        return self.rows_of_affine_blocks()
 
     @abstractmethod
     def values(self, x: Array) -> Values:

@@ -56,15 +56,13 @@ def _violations(cone: Product, s: Array) -> Array:
         return np.zeros(len(member_starts(cone)))
     return np.maximum(-least_eigenvalues(cone, s), 0.0)
 
-# %% ../../nbs/model/residuals.ipynb #90f3c4a0
+# %% ../../nbs/model/residuals.ipynb #9db8511d
 class Judge:
     """Computes the relative KKT residuals of one problem."""
 
     def __init__(self, oracle: Oracle) -> None:
-        self.oracle, layout = oracle, oracle.layout
-        self._starts = member_starts(oracle.cone)
-        affine = np.repeat(np.array(oracle.affine, dtype=bool), np.diff(layout.starts))
-        self._affine = affine[layout.equality_rows], affine[layout.cone_rows]
+        self.oracle, self._starts = oracle, member_starts(oracle.cone)
+        self._affine = oracle.rows_of_affine_blocks()
         # A second point keeps the units sensible where a derivative happens to vanish at the start.
         x0 = oracle.x0
         nearby = x0 + 0.01 * np.maximum(1.0, abs(x0)) * np.random.default_rng(0).uniform(0.5, 1.0, len(x0))

@@ -52,12 +52,10 @@ class State:
         """w + α Δw."""
         return State(self.oracle, Point(*(a + alpha * da for a, da in zip(self.point, dw, strict=True))))
 
-# %% ../../nbs/papers/state.ipynb #08faeddf
+# %% ../../nbs/papers/state.ipynb #8d553ba0
 def affine_rows(oracle: Oracle) -> Array:
     """For each entry of s: is its constraint known to be affine?"""
-    return np.repeat(np.array(oracle.affine, dtype=bool), np.diff(oracle.layout.starts))[
-        oracle.layout.cone_rows
-    ]
+    return oracle.rows_of_affine_blocks()[1]
 
 # %% ../../nbs/papers/state.ipynb #de497b87
 def backtrack(

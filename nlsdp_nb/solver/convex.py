@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['is_convex', 'predictor_corrector']
 
-# %% ../../nbs/solver/convex.ipynb #c6d49630
+# %% ../../nbs/solver/convex.ipynb #43f84a5d
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain
@@ -26,7 +26,7 @@ from ..linalg.threads import blas_threads
 from ..model.conic import tidy
 from ..model.oracle import ConicData, Point
 from ..model.result import Result, Status
-from ..model.run import Run
+from ..model.run import Run, largest_residual
 from .central_path import State, follow_path
 from nlsdp_nb.solver.certificates import (
     Ray,
@@ -116,11 +116,7 @@ def _record(run: Run, reduced: Reduced, state: State, phase: str) -> Status | No
     estimates = {"primal": primal, "dual": dual, "gap": float(gap)} if is_rough else None
     return run.record(point, f, estimates, mu=abs(reduced.cost) * state.mu, step=state.step, phase=phase)
 
-# %% ../../nbs/solver/convex.ipynb #5e826a53
-def _worst(row: dict[str, Any]) -> float:
-    return max(row["primal"], row["dual"], row["gap"])
-
-
+# %% ../../nbs/solver/convex.ipynb #7f324146
 class _Progress:
     """Has a path improved lately?"""
 
@@ -130,7 +126,7 @@ class _Progress:
     def stalled(self, state: State, row: dict[str, Any]) -> bool:
         growth = 1 + state.kappa  # without a solution, the embedding's iterates grow as kappa does
         measures = np.array(
-            [state.primal / growth, state.dual / growth, state.mu / growth / growth, _worst(row)]
+            [state.primal / growth, state.dual / growth, state.mu / growth / growth, largest_residual(row)]
         )
         improved = (measures < 0.8 * self.best) & (self.best > 1e-16)
         self.best = np.where(improved, measures, self.best)
@@ -139,7 +135,7 @@ class _Progress:
         has_run_off = max(state.primal_size, state.dual_size) > 1e30
         return has_run_off or self.idle >= (self.patience if is_close else 12)
 
-# %% ../../nbs/solver/convex.ipynb #144a56c7
+# %% ../../nbs/solver/convex.ipynb #d2ff9499
 class _Evidence:
     """What the iterates have shown about whether there is a solution."""
 
@@ -150,7 +146,7 @@ class _Evidence:
     def note(self, row: dict[str, Any], size: float, tol: float) -> None:
         """Take in the judge's residuals at a point of this scaled size."""
         self.feasible |= row["primal"] <= tol and size < 1e11
-        self.turned_back |= self.on_a_ray and _worst(row) < 1e-3
+        self.turned_back |= self.on_a_ray and largest_residual(row) < 1e-3
 
     def add(self, ray: Ray) -> None:
         self.ray, self.on_a_ray = min(self.ray or ray, ray, key=attrgetter("doubt")), True

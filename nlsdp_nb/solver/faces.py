@@ -32,7 +32,7 @@ def zero_diagonal(data: ConicData) -> Array:
         part &= isinstance(factor, Semidefinite)
     return zero
 
-# %% ../../nbs/solver/faces.ipynb #fdde30d7
+# %% ../../nbs/solver/faces.ipynb #106a59dc
 class Face:
     """The problem without the rows and columns of its zero diagonal entries, which become equalities."""
 
@@ -56,11 +56,8 @@ class Face:
 
     def lift(self, point: Point, ray: bool = False) -> Point:
         data, z = self._original, np.zeros(self._original.cone.size)
-        x, (y, z[self._stated]), z[self._kept] = (
-            point.x.copy(),
-            np.split(point.y.copy(), [len(data.b)]),
-            point.z,
-        )
+        x, y = point.x.copy(), point.y[: len(data.b)].copy()
+        z[self._stated], z[self._kept] = point.y[len(data.b) :], point.z
         z = data.cone.product(data.cone.identity(), z)  # mirrors the new entries
         delta = 1e-8 * (abs(z).max() or 1.0)
         diagonal = self._zero * np.bincount(self._row, z * z, len(z)) * self._zero.sum() / delta

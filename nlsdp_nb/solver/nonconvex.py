@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['trust_region_barrier']
 
-# %% ../../nbs/solver/nonconvex.ipynb #57353a8c
+# %% ../../nbs/solver/nonconvex.ipynb #b328ef1e
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,7 +19,7 @@ from ..model.conic import ConicOracle
 from ..model.curvature import Curvature
 from ..model.oracle import ConicData, Oracle, Point
 from ..model.result import Result, Status
-from ..model.run import Options, Run
+from ..model.run import Options, Run, largest_residual
 from .barrier import BarrierIteration
 from .convex import predictor_corrector
 from .elastic import ElasticOracle
@@ -69,9 +69,9 @@ def _follow_elastic(run: Run, x: Array) -> Array | Ending:
     iteration = BarrierIteration(elastic, elastic.curvature, merit, elastic.x0)
     return PathFollower(run, iteration, scale).follow() or iteration.x[:-1]
 
-# %% ../../nbs/solver/nonconvex.ipynb #21142a96
+# %% ../../nbs/solver/nonconvex.ipynb #8716b036
 def _first_mu(run: Run, scale: float, warm: bool) -> float:
-    error = max(run.history[0][name] for name in ("primal", "dual", "gap"))
+    error = largest_residual(run.history[0])
     return 0.1 * scale / max(run.oracle.cone.degree, 1) * (np.clip(error, run.tol, 1.0) if warm else 1.0)
 
 

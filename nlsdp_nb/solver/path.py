@@ -5,14 +5,14 @@ r"""When to lower $\mu$, when to do something else first, and when to stop."""
 # %% auto #0
 __all__ = ['CENTRED', 'Ending', 'record', 'PathFollower']
 
-# %% ../../nbs/solver/path.ipynb #ed87bb61
+# %% ../../nbs/solver/path.ipynb #2230bbe4
 from typing import Any
 
 import numpy as np
 
 from ..model.oracle import Derivatives, Point, Values
 from ..model.result import Status
-from ..model.run import Run
+from ..model.run import Run, largest_residual
 from .barrier import BarrierIteration
 from .elastic import ElasticOracle
 
@@ -42,7 +42,7 @@ def record(run: Run, iteration: BarrierIteration) -> Status | None:
     residuals = _residuals(run, iteration, point, values, derivatives)
     return run.record(point, values.f, residuals, mu=iteration.merit.mu, step=iteration.length, phase=phase)
 
-# %% ../../nbs/solver/path.ipynb #600ab4da
+# %% ../../nbs/solver/path.ipynb #2dbef8bf
 _WINDOW = 50
 _STAGNANT = (
     "The objective has stopped improving, but the KKT conditions miss the tolerance. "
@@ -53,7 +53,7 @@ _STAGNANT = (
 
 def _stagnant(rows: list[dict[str, Any]], resolution: float) -> bool:
     objectives = [row["objective"] for row in rows]
-    errors = [max(row["primal"], row["dual"], row["gap"]) for row in rows]
+    errors = [largest_residual(row) for row in rows]
     half = len(rows) // 2
     return max(objectives) - min(objectives) < resolution and min(errors[half:]) > 0.3 * min(errors[:half])
 
